@@ -1,0 +1,103 @@
+"""Export, execute and clean the notebooks: `notebooks.py export | check | run [NOTEBOOK ...]`."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).resolve().parent.parent
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
+
+def chapters() -> list[Path]:
+    """Every notebook, in reading order."""
+    return [ROOT / "nbs/index.ipynb", *sorted(ROOT.glob("nbs/[0-9]*/*.ipynb"))]
+
+
+def modules(root: Path) -> dict[Path, str]:
+    """The package's Python source, by relative path."""
+    paths = (path for path in root.glob("lad_nb/**/*.py") if path.name != "_modidx.py")
+    return {path.relative_to(root): path.read_text(encoding="utf-8") for path in paths}
+
+
+def exported() -> dict[Path, str]:
+    """What the notebooks export into an empty package."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "nbs", Path(folder, "nbs"))
+        shutil.copy(ROOT / "pyproject.toml", folder)
+        subprocess.run([Path(sys.executable).with_name("nbdev-export")], cwd=folder, check=True)
+        return modules(Path(folder))
+
+
+def stale(fresh: dict[Path, str]) -> list[Path]:
+    """The modules that differ from a fresh export, are missing, or have no notebook."""
+    current = modules(ROOT)
+    return sorted(path for path in {*fresh, *current} if fresh.get(path) != current.get(path))
+
+
+def export() -> None:
+    """Bring lad_nb/ up to date with the notebooks."""
+    fresh = exported()
+    for path in stale(fresh):
+        target = ROOT / path
+        if path in fresh:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_text(fresh[path], encoding="utf-8")
+        else:
+            target.unlink()
+        # numba's cache does not notice a change in a kernel that another file defines.
+        for compiled in target.parent.glob("__pycache__/*.nb[ic]"):
+            compiled.unlink()
+
+
+def execute(notebook: nbformat.NotebookNode, folder: Path) -> None:
+    """Run a notebook in a fresh kernel of this environment."""
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    resources = {"metadata": {"path": str(folder)}}
+    client = NotebookClient(notebook, timeout=300, kernel_name="python3", resources=resources)
+    with tempfile.TemporaryDirectory() as sockets:
+        manager = client.create_kernel_manager()
+        if os.name == "posix":  # Private sockets, where two kernels could race for one port.
+            manager.transport, manager.ip = "ipc", f"{sockets}/kernel"
+        client.execute()
+
+
+def clean(notebook: nbformat.NotebookNode) -> None:
+    """Keep text and pictures. Drop counts, timings and widget state, which GitHub cannot show."""
+    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
+    for cell in notebook.cells:
+        cell.metadata.pop("execution", None)
+        if cell.cell_type == "code":
+            cell.execution_count = None
+            for output in cell.outputs:
+                output.get("data", {}).pop(WIDGET_VIEW, None)
+                if "execution_count" in output:
+                    output.execution_count = None
+
+
+def run(path: Path) -> None:
+    """Execute and clean one notebook in place."""
+    print(path.name, flush=True)
+    notebook = nbformat.read(path, as_version=4)
+    execute(notebook, path.parent)
+    clean(notebook)
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["export"]:
+            export()
+        case ["check"]:
+            if differing := stale(exported()):
+                sys.exit(f"Run `make export`. Out of date: {', '.join(map(str, differing))}")
+        case ["run", *names]:
+            for chapter in map(Path, names) if names else chapters():
+                run(chapter)
+        case _:
+            sys.exit(__doc__)
