@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['engel', 'stackloss', 'boscovich']
 
-# %% ../nbs/5_regression/01_datasets.ipynb #151e1264
+# %% ../nbs/5_regression/01_datasets.ipynb #48a42698
 from importlib.resources import files
 
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 
 def _read(name: str) -> pd.DataFrame:
     with (files("lad_nb") / "data" / f"{name}.csv").open(encoding="utf-8") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file)
 
 # %% ../nbs/5_regression/01_datasets.ipynb #787ff29b
 def engel() -> pd.DataFrame:

@@ -18,7 +18,7 @@ from ._vertices import inverse
 
 Sides = tuple[int, ...]
 
-# %% ../../nbs/1_theory/05_edges.ipynb #7d1fb4a8
+# %% ../../nbs/1_theory/05_edges.ipynb #2251a7bc
 def sides_at(p: Problem, x: Point) -> Sides:
     """The sign of every residual, constraints included."""
     return tuple(np.sign(all_residuals(p, x)).tolist())
@@ -26,8 +26,8 @@ def sides_at(p: Problem, x: Point) -> Sides:
 
 def slope_along(p: Problem, sides: Sides, direction: Array | Point) -> Fraction:
     """How fast R changes on setting out in a direction."""
-    rates = p.A @ np.array(direction)
-    return sum((s * v if s else abs(v) for s, v in zip(sides, rates)), Fraction(0))
+    s, d = np.array(sides[: p.m]), np.array(direction)
+    return (p.A[s > 0].sum(axis=0) - p.A[s < 0].sum(axis=0)) @ d + abs(p.A[s == 0] @ d).sum()
 
 # %% ../../nbs/1_theory/05_edges.ipynb #8a890391
 class Edge(NamedTuple):

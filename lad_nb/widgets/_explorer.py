@@ -69,13 +69,16 @@ METHODS: dict[str, tuple[Callable[..., Trace], dict[str, dict[str, Any]]]] = {
     "Rhodes": (rhodes, {"newest relation": {}}),
 }
 
-# %% ../../nbs/3_widgets/11_explorer.ipynb #63bad420
+# %% ../../nbs/3_widgets/11_explorer.ipynb #0fb5659b
 class Experiment:
     """The fits of a problem as one entry of b takes different values."""
 
     def __init__(self, p: Problem, row: int) -> None:
         self.p, self.row = p, row
         self.fits: dict[Fraction, tuple[Array, Array]] = {}
+        low, high, _ = self.span()
+        for value in np.linspace(low, high, 8 if p.A.size <= 100 else 2):
+            self.moved(exact(value, "b"))
         self.moved(p.b[row])
 
     def moved(self, value: Fraction) -> Problem:
@@ -101,19 +104,22 @@ class Experiment:
             step,
         )
 
-# %% ../../nbs/3_widgets/11_explorer.ipynb #35ef750a
+# %% ../../nbs/3_widgets/11_explorer.ipynb #4018d13b
 def draw_experiment(experiment: Experiment, value: Fraction) -> Picture:
     """Both fits at one value of the row's b, and their history."""
     p, row = experiment.moved(value), experiment.row
     A, curve, tried = floats(p.A), as_curve(p), sorted(experiment.fits)
     picture, (left, right) = canvas(WIDTH / 100, 2.7, columns=2)
+    left.set_position((0.08, 0.18, 0.4, 0.69))
+    right.set_position((0.58, 0.18, 0.4, 0.69))
+    picture.set_layout_engine("none")
     looks = [("least absolute deviations", BLUE, "-", "o"), ("least squares", ORANGE, "--", "x")]
     for k, (name, colour, line, marker) in enumerate(looks):
-        now, before = experiment.fits[value][k], experiment.fits[experiment.p.b[row]][k]
+        now = experiment.fits[value][k]
         if curve:
             left.plot(*curve.points(now), line, color=colour, gid=name)
         else:
-            left.plot(range(1, p.m + 1), A @ (now - before), marker, color=colour, gid=name)
+            left.plot(range(1, p.m + 1), A @ now - floats(p.b), marker, color=colour, gid=name)
         history = [A[row] @ experiment.fits[b][k] for b in tried]
         right.plot(floats(tried), history, line + marker, color=colour, markersize=5, label=name)
     if curve:
@@ -121,16 +127,14 @@ def draw_experiment(experiment: Experiment, value: Fraction) -> Picture:
         left.plot(curve.t, floats(p.b), ".", color=INK, markersize=4)
         left.plot(curve.t[row], floats(value), "D", color=INK, fillstyle="none", markersize=10)
     else:
-        left.set(xlabel="row", ylabel="change in fitted value")
+        left.set(xlabel="row", ylabel="residual r")
         left.xaxis.get_major_locator().set_params(integer=True)
     right.axvline(floats(value), color=GREY, linewidth=0.8)
     right.set(xlabel=f"b of row {row + 1}", ylabel="its fitted value", xlim=experiment.span()[:2])
-    picture.legend(loc="outside upper center", ncols=2, frameon=False)
-    picture.set_layout_engine("none")
-    picture.subplots_adjust(0.09, 0.18, 0.98, 0.87, wspace=0.25)
+    picture.legend(loc="upper center", ncols=2, frameon=False)
     return picture
 
-# %% ../../nbs/3_widgets/11_explorer.ipynb #0369152c
+# %% ../../nbs/3_widgets/11_explorer.ipynb #54375d7b
 class Panel:
     """The explorer's controls."""
 
@@ -162,6 +166,12 @@ class Panel:
         self.lines = [w.HBox(line, layout=w.Layout(flex_flow="row wrap")) for line in lines]
         self.message.layout.width = "100%"
 
+    def select(self, method: str, rule: str) -> None:
+        """Show a method, with this rule if it has it, and otherwise its first."""
+        rules = list(METHODS[method][1])
+        self.method.value, self.rule.options = method, rules
+        self.rule.value = rule if rule in rules else rules[0]
+
     def point_at(self, experiment: Experiment) -> None:
         """Set the row menu and the slider to the start of an experiment."""
         low, high, step = experiment.span()
@@ -171,7 +181,7 @@ class Panel:
         self.slider.value = floats(experiment.p.b[experiment.row])
         self.slider.min, self.slider.max, self.slider.step = low, high, step
 
-# %% ../../nbs/3_widgets/11_explorer.ipynb #834f9cc7
+# %% ../../nbs/3_widgets/11_explorer.ipynb #56e54306
 class Explorer(Illustrated):
     """A stepper under controls for the problem, the method and one observation."""
 
@@ -185,6 +195,7 @@ class Explorer(Illustrated):
         self._panel = panel = Panel(list(self._problems), method, lambda: self._update("paste"))
         self._experiment, self._value, self._busy = Experiment(p, 0), p.b[0], False
         self._stepper = Stepper(METHODS[method][0](p))
+        self._chosen = method, panel.rule.value
         self._update("row")
         for name in ("example", "method", "rule", "row", "slider"):
             getattr(panel, name).observe(lambda _, name=name: self._update(name), "value")
@@ -196,8 +207,10 @@ class Explorer(Illustrated):
         self._busy = True
         try:
             message = _apply(self, changed)
+            self._chosen = self._panel.method.value, self._panel.rule.value
         except (ValueError, ConvergenceError) as error:
             message = f"⚠ {error}"
+            self._panel.select(*self._chosen)
         finally:
             self._panel.example.value, self._busy = self._name, False
         self._panel.message.value = words_box(message, height=28)
@@ -205,7 +218,7 @@ class Explorer(Illustrated):
     def __repr__(self) -> str:
         return f"Explorer({self._name})"
 
-# %% ../../nbs/3_widgets/11_explorer.ipynb #8dd2140f
+# %% ../../nbs/3_widgets/11_explorer.ipynb #bce7188f
 def _apply(explorer: Explorer, changed: str) -> str:
     """Carry out the change of one control, and return a line to show."""
     panel, name, experiment, value = (
@@ -227,8 +240,7 @@ def _apply(explorer: Explorer, changed: str) -> str:
         step, start = exact(panel.slider.step, "step"), experiment.p.b[experiment.row]
         value = start + step * round((exact(panel.slider.value, "b") - start) / step)
     method, rules = METHODS[panel.method.value]
-    if list(panel.rule.options) != list(rules):
-        panel.rule.options, panel.rule.index = list(rules), 0
+    panel.select(panel.method.value, panel.rule.value)
     x0 = problems[name][1] if method is singleton else None
     trace = method(experiment.moved(value), x0=x0, **rules[panel.rule.value])
 

@@ -66,7 +66,7 @@ def _extent(move: Move, at: Any) -> float:
     far = at[1 + turns[0]] if turns else 0
     return 1.5 * far or 1.3 * next((distance for distance in at if distance), 1)
 
-# %% ../../nbs/3_widgets/03_gauges.ipynb #9fccdf71
+# %% ../../nbs/3_widgets/03_gauges.ipynb #ce0d3745
 def draw_profile(ax: Any, step: Step, phase: str) -> None:
     """R along the chosen edge, with its breakpoints and slopes."""
     assert step.move is not None
@@ -78,7 +78,9 @@ def draw_profile(ax: Any, step: Step, phase: str) -> None:
         at, R = np.append(at, far), np.append(R, R[-1] + floats(slopes[-1]) * (far - at[-1]))
     seen = np.append(R[at <= far], np.interp(far, at, R))
     margin = 0.3 * (np.ptp(seen) or abs(R[0]) or 1)
-    ax.set(xlim=(-0.07 * far, far), ylim=(seen.min() - margin, seen.max() + margin), xlabel="λ")
+    ax.set(
+        xlim=(-0.07 * far, far), ylim=(seen.min() - margin, seen.max() + 1.3 * margin), xlabel="λ"
+    )
     ax.set_title(
         "R along the chosen edge" if move.leaving is not None else "R along the chosen direction",
         fontsize=10,
@@ -92,9 +94,17 @@ def draw_profile(ax: Any, step: Step, phase: str) -> None:
         labels.beside(f"slope {show(move.edge.slope, 7, 3)}", tip, frame=GREY)
         return
     ax.plot(at, R, color=INK, linewidth=1.5, gid="profile")
+    reached = move.ahead if move.stop is None else move.ahead[: move.stop + 1]
+    if at_once := [stop for stop in reached if stop.at == 0 and step.sides[stop.row]]:
+        turns = [move.edge.slope, at_once[-1].slope]
+        said = " → ".join("wall" if slope is None else show(slope, 7, 3) for slope in turns)
+        spots = labels.to_data([ax.bbox.p1 - (ax.bbox.width / 2, 10)])
+        labels.on(
+            f"at λ = 0 the slope goes {said}", spots, color=BLUE, style="italic", gid="at once"
+        )
     _mark_breakpoints(labels, step.problem, move, played, np.column_stack([at, R]), far)
 
-# %% ../../nbs/3_widgets/03_gauges.ipynb #695e276e
+# %% ../../nbs/3_widgets/03_gauges.ipynb #83eae449
 def _mark_breakpoints(
     labels: Labels, p: Problem, move: Move, played: dict[int, str], corners: Any, far: float
 ) -> None:
@@ -123,7 +133,9 @@ def _mark_breakpoints(
             name, corners[k + 1], frame=frame, gap=7, rings=1 + 2 * (k == move.stop), way=(0, -1)
         )
     slopes = [move.edge.slope, *(met.slope for met in move.ahead)]
-    pieces = [k for k in range(len(corners) - 1) if corners[k, 0] < min(corners[k + 1, 0], far)]
+    pieces = [
+        k for k in range(len(corners) - 1) if min(corners[k + 1, 0], far) - corners[k, 0] > far / 14
+    ]
     for k in sorted(pieces, key=lambda k: (k != pieces[0], abs(k - stop - 0.5)))[:4]:
         middle = (corners[k, 0] + min(corners[k + 1, 0], far)) / 2
         if (slope := slopes[k]) is not None:

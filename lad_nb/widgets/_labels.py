@@ -19,7 +19,7 @@ from ..theory._canvas import BLUE, GREEN, ORANGE, PURPLE
 from ..theory._numbers import Array
 from ..theory._text import INK, PAPER
 
-# %% ../../nbs/3_widgets/04_labels.ipynb #9999de58
+# %% ../../nbs/3_widgets/04_labels.ipynb #6cd4c1a5
 class Look(NamedTuple):
     """How the rows in one role are drawn."""
 
@@ -29,7 +29,7 @@ class Look(NamedTuple):
 
 
 ROLES = {
-    None: Look("#8fa3b3", "-", "."),
+    None: Look("#6f7f8c", "-", "."),
     "basis": Look(BLUE, "-", "s"),
     "leaves": Look(ORANGE, "--", "X"),
     "passed": Look(PURPLE, ":", "o"),
@@ -53,7 +53,7 @@ def _half_size(text: str, size: float, weight: str) -> tuple[float, float]:
     font = FontProperties(size=size, weight=weight)
     return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 2, 0.55 * size
 
-# %% ../../nbs/3_widgets/04_labels.ipynb #8e387ece
+# %% ../../nbs/3_widgets/04_labels.ipynb #4a7d46bf
 class Placer:
     """The rectangles already taken on some axes, each as a centre and half-sizes in pixels."""
 
@@ -82,7 +82,7 @@ class Placer:
         if not len(free):
             return None
         place, frame = self.to_data(centres[free[0]]), style.pop("frame", None)
-        shape = f"{style.pop('shape', 'round')},pad={0.18 if frame else 0.08}"
+        shape = f"round,pad={0.18 if frame else 0.08}"
         box = {"boxstyle": shape, "facecolor": PAPER, "edgecolor": frame or "none", "alpha": 0.92}
         style = {"color": INK, "fontsize": self.size, "zorder": 8, "bbox": box} | style
         self.ax.text(*place, text, ha="center", va="center", **style)

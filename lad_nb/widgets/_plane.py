@@ -50,7 +50,7 @@ def draw_line(
     if name:
         labels.on(name, spots, weight="normal" if role is None else "bold")
 
-# %% ../../nbs/3_widgets/01_plane.ipynb #2986e4cf
+# %% ../../nbs/3_widgets/01_plane.ipynb #4c901638
 def draw_plane(
     ax: Any,
     p: Problem,
@@ -66,8 +66,10 @@ def draw_plane(
     residuals = (a[0] * x1 + a[1] * x2 - c for a, c in zip(rows, targets))
     R = np.sum([abs(next(residuals)) for _ in range(p.m)], axis=0)
     if np.ptp(R):
-        levels = R.min() + np.ptp(R) * np.linspace(0.15, 1, 9) ** 1.7
-        ax.contour(x1, x2, R, levels, colors="#dcdcdc", linewidths=1.6, zorder=0)
+        levels = R.min() + np.ptp(R) * np.linspace(0, 1, 10) ** 1.5
+        shades = np.linspace((0.93, 0.87, 0.72), (1, 1, 0.99), 9)
+        ax.contourf(x1, x2, R, levels, colors=shades, zorder=0)
+        ax.contour(x1, x2, R, levels[1:-1], colors="white", linewidths=1, zorder=0)
     for r in residuals:
         if r.max() > 0:
             ax.contourf(x1, x2, r, [0, r.max()], colors="#88888822", hatches=["//"], zorder=0).set(
@@ -77,17 +79,17 @@ def draw_plane(
         named = len(rows) <= 36 or i >= p.m or played.get(i, "passed") != "passed"
         draw_line(labels, a, c, box, label(p, i) * named, played.get(i))
 
-# %% ../../nbs/3_widgets/01_plane.ipynb #7738fcdd
+# %% ../../nbs/3_widgets/01_plane.ipynb #02797d9a
 def window(steps: Sequence[Step], inset: bool) -> Box:
     """A box around a walk, with room on the left for an inset if one is needed."""
     p, path = steps[0].problem, floats([step.x for step in steps])
     sizes = abs(floats(p.A)).mean(axis=0)
     natural = (floats(steps[0].objective) / p.m or 1) / np.where(sizes > 0, sizes, 1)
     spans = np.ptp(path, axis=0)
-    halves = np.where(spans > 0.2 * natural, 0.85 * spans, natural)
+    halves = np.where(spans > 0.2 * natural, 0.95 * spans, natural)
     halves = np.maximum(halves, 1e-9 * abs(path).max(axis=0))
     (x1, x2), (h1, h2) = (path.min(axis=0) + path.max(axis=0)) / 2, halves
-    return x1 - h1 * (1.9 if inset else 1), x1 + h1, x2 - h2, x2 + h2
+    return x1 - h1 * (1.7 if inset else 1), x1 + h1, x2 - h2, x2 + h2
 
 # %% ../../nbs/3_widgets/01_plane.ipynb #1fcd81f5
 def draw_walk(labels: Labels, steps: Sequence[Step], phase: str) -> None:
@@ -127,7 +129,7 @@ def draw_walk(labels: Labels, steps: Sequence[Step], phase: str) -> None:
             text = label(step.problem, edge.row) + "+−"[edge.side < 0]
         labels.beside(text, tip, away_from=here, frame=GREEN if falls else GREY, gid="slope")
 
-# %% ../../nbs/3_widgets/01_plane.ipynb #c6493c5f
+# %% ../../nbs/3_widgets/01_plane.ipynb #95e8848c
 def draw_displaced(ax: Any, step: Step, phase: str, scale: Any = (1, 1)) -> None:
     """The zero rows, magnified. `scale` is the change in each unknown for a unit on the page."""
     p, move, played = step.problem, step.move, roles(step, phase)
@@ -146,8 +148,13 @@ def draw_displaced(ax: Any, step: Step, phase: str, scale: Any = (1, 1)) -> None
     if move and phase != "test":
         if move.entering is not None and (met or move.length):
             arrow(ax, (0, 0), reach.get(move.entering, 1.35 if met else 0.8) * way, GREEN, 2.5)
-        for k, row in enumerate(met[:9]):
-            labels.on(str(k + 1), [reach[row] * way], frame=INK, shape="circle", gid=f"met {row}")
+        for row, place in zip(met, ["1st", "2nd", "3rd", "4th", "5th", "6th"]):
+            ax.plot(
+                *reach[row] * way, "o", color=INK, markerfacecolor="white", markersize=5, zorder=6
+            )
+            labels.beside(
+                place, reach[row] * way, way=(-way[1], way[0]), frame=INK, gid=f"met {row}"
+            )
     for k, row in enumerate(zero_rows(p, step.x)):
         aside = -step.sides[row] * np.hypot(*rows[row]) * (0.16 + 0.05 * (k % 5))
         offset = reach[row] * rows[row] @ way if row in reach else aside

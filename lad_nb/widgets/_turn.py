@@ -118,7 +118,7 @@ def after_row(p: Problem, stand: Stand, row: int) -> tuple[Stand | None, str]:
     moved = Stand((*stand.played, step), x, exchange(p, stand.x, stand.state, move))
     return moved, f"Yes. {about_exchange(step, move)}{remark}"
 
-# %% ../../nbs/3_widgets/08_turn.ipynb #b32c7a89
+# %% ../../nbs/3_widgets/08_turn.ipynb #c01731eb
 class Turn:
     """A game of exchanges that starts from one cycle of a trace."""
 
@@ -141,7 +141,8 @@ class Turn:
         p, stand = self.p, self.stands[-1]
         if stand.edge:
             return [(label(p, row), row) for row, side in enumerate(stand.state.sides) if side]
-        names = [f"release {label(p, row)} to {side}" for row in stand.state.basis for side in "+−"]
+        ways = [edge for edge in stand.step(p).edges if edge.row is not None]
+        names = [f"release {label(p, edge.row or 0)} to {'+−'[edge.side < 0]}" for edge in ways]
         return [] if stand.won else [*zip(names, range(len(names))), ("this is the minimum", -1)]
 
     def choose(self, choice: int) -> None:

@@ -1,0 +1,278 @@
+import re
+from fractions import Fraction
+from itertools import combinations
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import METHODS, small_problem
+
+import lad_nb as lad
+from lad_nb.theory._vertices import brute_force
+from lad_nb.widgets._frames import still
+from lad_nb.widgets._paste import read_table
+from lad_nb.widgets._turn import Turn
+
+EXAMPLE = lad.fraser_bennett(lad.examples.example2())
+RHODES = lad.singleton(lad.examples.rhodes(), x0=(38, -5, -2))
+
+
+def panels(picture):
+    return {ax.get_label(): ax for ax in picture.axes}
+
+
+def drawn(ax, gid):
+    return [artist for artist in ax.get_children() if artist.get_gid() == gid]
+
+
+def test_the_plane_shows_the_lines_the_path_and_the_slopes():
+    ax = panels(still(EXAMPLE, 1))["view"]
+    p = EXAMPLE.problem
+    for i in range(p.m):
+        (line,) = drawn(ax, f"row {i + 1}")
+        assert line.get_xydata() @ p.A[i].astype(float) == pytest.approx([p.b[i]] * 2)
+    assert drawn(ax, "path")[0].get_xydata().tolist() == [[-1, 1], [0.25, 0.25]]
+    assert drawn(ax, "next")[0].get_xydata().tolist() == [[0, 0]]
+    assert {text.get_text() for text in drawn(ax, "slope")} == {"+2", "0", "+4", "−2"}
+
+
+def test_the_inset_meets_the_rows_in_the_recorded_order():
+    assert "inset" not in panels(still(EXAMPLE, 1))
+    for order, expected in [("index", [3, 5, 7]), ("equal", [3, 7, 5])]:
+        inset = panels(still(lad.fraser_bennett(EXAMPLE.problem, order=order), 0))["inset"]
+        way = np.diff(drawn(inset, "row 2")[0].get_xydata(), axis=0)[0]
+
+        def distance(row, inset=inset, way=way):
+            a, b = drawn(inset, f"row {row}")[0].get_xydata()
+            return np.linalg.solve(np.column_stack([way, a - b]), a)[0]
+
+        assert sorted([3, 5, 7], key=distance) == expected
+
+
+def test_the_curve_marks_signs_and_names_the_exchange():
+    trace = lad.fraser_bennett(lad.examples.rhodes())
+    step, ax = trace.steps[2], panels(still(trace, 2))["view"]
+    t, y = drawn(ax, "fit")[0].get_data()
+    assert y == pytest.approx(np.polyval(np.array(step.x[::-1], float), t))
+    above = np.flatnonzero(trace.problem.residuals(step.x) < 0) - 8
+    assert list(drawn(ax, "side 1")[0].get_xdata()) == list(above)
+    names = {f"row {step.move.leaving + 1} leaves", f"row {step.move.entering + 1} enters"}
+    assert names <= {text.get_text() for text in ax.texts}
+
+
+def test_the_gauges_show_the_true_objective_and_multipliers():
+    axes, step = panels(still(EXAMPLE, 1)), EXAMPLE.steps[1]
+    for at, R in drawn(axes["profile"], "profile")[0].get_xydata():
+        x = np.array(step.x) + Fraction(at) * np.array(step.move.edge.direction)
+        assert R == pytest.approx(float(EXAMPLE.problem.objective(x)))
+    assert [(m.get_gid(), *m.get_xdata()) for m in axes["band"].lines] == [
+        ("holds", 1),
+        ("fails", 3),
+    ]
+    assert panels(still(EXAMPLE, 3))["band"].get_title().startswith("Certificate")
+
+
+def test_constraints_shade_the_forbidden_side():
+    p = lad.Problem(EXAMPLE.problem.A, EXAMPLE.problem.b, [[0, -1]], [-0.5])
+    (shade,) = drawn(panels(still(lad.zukhovitskii(p), 0))["view"], "forbidden")
+    assert shade.get_paths()[0].vertices[:, 1].max() == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("p", [lad.examples.example1(), EXAMPLE.problem, RHODES.problem])
+def test_labels_do_not_overlap_and_the_axes_hold_still(method, p):
+    trace, limits = method(p), set()
+    for k in [*range(len(trace.steps))[:4], len(trace.steps) - 1]:
+        picture = still(trace, k)
+        picture.draw_without_rendering()
+        texts = [*picture.texts, *(text for ax in picture.axes for text in ax.texts)]
+        for a, b in combinations(texts, 2):
+            assert not a.get_window_extent().overlaps(b.get_window_extent()), (k, a, b)
+        limits.add(panels(picture)["view"].axis())
+    assert len(limits) == 1
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_odd_problems_step_to_their_certificate(seed):
+    p = small_problem(seed, constraints=seed % 4 == 2)
+    if brute_force(p) is None:
+        p = lad.Problem(p.A, p.b)
+    stepper = lad.Stepper(METHODS[seed % 4](p, x0=[1] * p.n))
+    stepper.index = -1
+    assert "dual u" in stepper._player.table.value and "minim" in stepper._player.words.value
+
+
+def test_a_dark_matplotlib_style_changes_nothing():
+    with matplotlib.style.context("dark_background"):
+        dark = lad.Stepper(RHODES)._image.value
+    assert dark == lad.Stepper(RHODES)._image.value
+
+
+def test_the_buttons():
+    stepper = lad.Stepper(EXAMPLE)
+    controls, first = stepper._player.controls, stepper._image.value
+    for name, index in [
+        ("back", 0),
+        ("next", 1),
+        ("last", 3),
+        ("next", 3),
+        ("back", 2),
+        ("first", 0),
+    ]:
+        getattr(controls, name).click()
+        assert stepper.index == index
+        assert (stepper._image.value == first) == (index == 0)
+        assert ("minimum" in stepper._player.words.value) == (index == 3)
+    assert "−142/11" in stepper._player.table.value
+    controls.decimals.value = True
+    assert "−12.9091" in stepper._player.table.value
+
+
+def test_a_split_cycle_reveals_one_decision_at_a_time():
+    stepper = lad.Stepper(EXAMPLE)
+    stepper.index = 1
+    stepper._player.controls.split.value = True
+    seen = []
+    for _ in range(4):
+        player = stepper._player
+        seen.append((stepper.index, "enters" in player.table.value, "26" in player.words.value))
+        stepper.next()
+    assert seen == [(1, False, False), (1, True, False), (1, True, True), (2, False, False)]
+
+
+def test_long_tables_keep_the_rows_that_matter():
+    engel = lad.datasets.engel()
+    stepper = lad.Stepper(
+        lad.fraser_bennett(lad.Problem(engel[["income"]].assign(one=1), engel.foodexp))
+    )
+    table = stepper._player.table.value
+    assert table.count("<tr") < 30 and all(role in table for role in ("leaves", "enters", "Σ"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_names_stay_text(method, tmp_path):
+    name = r"<img src=x> $\bad{$"
+    p = lad.Problem(
+        pd.DataFrame({"one": 1, name: [0, 1, 2, 3]}), pd.Series([0, 2, 1, 5], name=name)
+    )
+    for view in ("curve", "plane"):
+        lad.Stepper(method(p, x0=(1, 3)), view=view).to_html(tmp_path / "page.html")
+        assert "<img src=x" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "&lt;img" in p._repr_html_()
+
+
+def test_a_widget_leaves_a_picture():
+    from IPython.core.formatters import DisplayFormatter
+
+    data, _ = DisplayFormatter().format(lad.Stepper(EXAMPLE))
+    assert {"image/png", "application/vnd.jupyter.widget-view+json"} <= set(data)
+
+
+def pick(turn, name):
+    turn.choose(dict(turn.options())[name])
+    return turn.reply
+
+
+def test_your_turn_explains_wrong_choices():
+    turn = Turn(EXAMPLE, 1)
+    assert "slope 4, which is 1 + (3)" in pick(turn, "release 2 to +")
+    assert "stays level" in pick(turn, "release 13 to −")
+    assert pick(turn, "this is the minimum").startswith("Not yet")
+    assert not turn.can_undo and pick(turn, "release 2 to −").startswith("Yes")
+    assert "moving away" in pick(turn, "4")
+    assert re.match("Too far.*λ = 34/5", pick(turn, "6"))
+    assert "R falls from 28 to 80/3. The long step would have reached 26" in pick(turn, "9")
+    turn.undo()
+    assert "R falls from 28 to 26" in pick(turn, "17")
+    assert "only minimum" in pick(turn, "this is the minimum")
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_run_of_valid_choices_ends_at_the_minimum(seed):
+    p, rng = small_problem(seed, constraints=seed % 2), np.random.default_rng(seed)
+    if (best := brute_force(p)) is None:
+        p = lad.Problem(p.A, p.b)
+        best = brute_force(p)
+    turn = Turn(lad.zukhovitskii(p, x0=[2] * p.n), 0)
+    for _ in range(3000):
+        if options := turn.options():
+            turn.choose(options[rng.integers(len(options))][1])
+    assert turn.stands[-1].won and p.objective(turn.stands[-1].x) == p.objective(best)
+
+
+def test_your_turn_in_the_widget():
+    stepper = lad.Stepper(EXAMPLE)
+    player = stepper._player
+    player.controls.turn.value = True
+    player.choices.label = "release 1 to +"
+    player.choices.label = "15"
+    assert "Row 15 enters" in player.words.value and player.controls.next.disabled
+    stepper.back()
+    assert "At which row" in player.words.value
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5\t-2\n3\t0.25",
+        "1.5,-2\r\n3,0.25\r\n",
+        "1.5, -2\n3, .25",
+        "1,5;-2\n3;0,25",
+        "  1,5   −2\n\n\n3 0,25\n",
+        "3/2 -2\n3 1/4",
+        '"1,5",-2\n3,"0,25"',
+        "\ufeffmy dose\tthe effect\n1,5\t−2\n3\t25e-2",
+        "my dose,y2\n1.5,-2\n3,0.25",
+        "2nd y\n1.5 -2\n+3 0.25",
+    ],
+)
+def test_pasted_tables(text):
+    p = read_table(text)
+    assert (p.A.tolist(), list(p.b)) == ([[1.5], [3]], [-2, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no numbers"),
+        ("x y", "no numbers"),
+        ("1 2\n\n3", "Line 3 has 1 cells, but line 1 has 2"),
+        ("1 2\n3 __import__('os')", "Line 2.*not a number"),
+        ("1 n/a\n3 4", "Line 1.*not a number"),
+        ("1;2\n3;", "Line 2 has an empty cell"),
+        ("1 2\n3 1/0", "Line 2.*divides by zero"),
+        ("1 2\n3 1e999999999", "Line 2.*not a number"),
+        ("1\t1,200\n2\t950", "Line 1.*thousands"),
+        ("1\n2", "Line 1 has one cell"),
+    ],
+)
+def test_bad_pastes_name_the_line(text, message):
+    with pytest.raises(ValueError, match=message):
+        read_table(text)
+
+
+def test_the_explorer():
+    p = lad.examples.rhodes()
+    explorer = lad.explore(p)
+    panel, player = explorer._panel, explorer._stepper._player
+    panel.slider.value = 158
+    assert player.reel.trace.problem.b[0] == 158 and p.b[0] == 28
+    (held, followed), (before, started) = (explorer._experiment.fits[b] for b in (158, 28))
+    assert (held == before).all() and abs(followed - started).max() > 1
+
+    panel.example.value, panel.method.value = "Stalling", "Singleton"
+    panel.rule.value = "release by test (9)"
+    assert player.reel.trace.outcome == "stalled"
+
+    panel.example.value = "Boscovich's arcs"
+    panel.method.value = "Rhodes"
+    assert "takes no constraints" in panel.message.value
+    assert player.reel.trace.method == panel.method.value == "Zukhovitskii"
+
+    panel.text.value = "1 2\n3 <b>"
+    panel.load.click()
+    assert "&lt;b&gt;" in panel.message.value and panel.example.value == "Boscovich's arcs"
+    panel.text.value = "1 2\n2 3\n3 9"
+    panel.load.click()
+    assert panel.example.value == "Pasted" and player.reel.trace.problem.m == 3
