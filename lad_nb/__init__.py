@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/6_reference/03_namespace.ipynb #cc818509
+# %% ../nbs/6_reference/03_namespace.ipynb #d7b81257
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lad_nb.methods._trace import Step as Step
     from lad_nb.methods._trace import Trace as Trace
     from lad_nb.methods._zukhovitskii import zukhovitskii as zukhovitskii
+    from lad_nb.solver._solve import solve as solve
     from lad_nb.theory._certify import Certificate as Certificate
     from lad_nb.theory._certify import certify as certify
     from lad_nb.theory._median import weighted_median as weighted_median
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from lad_nb.widgets._explorer import explore as explore
     from lad_nb.widgets._stepper import Stepper as Stepper
 
-# %% ../nbs/6_reference/03_namespace.ipynb #16767c90
+# %% ../nbs/6_reference/03_namespace.ipynb #6c435304
 _HOMES = {
     "Problem": "theory._problem",
     "weighted_median": "theory._median",
@@ -46,6 +47,7 @@ _HOMES = {
     "Step": "methods._trace",
     "Stepper": "widgets._stepper",
     "explore": "widgets._explorer",
+    "solve": "solver._solve",
     "datasets": "datasets",
 }
 __all__ = list(_HOMES)
