@@ -1,7 +1,6 @@
 """Independent answers, and the random problems that they are asked about."""
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import linprog
 
 import lad_nb as lad
@@ -17,27 +16,30 @@ def loss(A, b, x, tau=0.5, weights=None):
 
 
 def highs(A, b, tau=0.5, weights=None, A_ub=None, b_ub=None, A_eq=None, b_eq=None, bounds=None):
-    """The minimum as a linear program, or None if it is infeasible."""
+    """The minimum, or None if the constraints conflict. HiGHS is given the dual, which is quicker."""
     A, b = np.asarray(A, float), np.asarray(b, float)
     m, n = A.shape
     w = np.ones(m) if weights is None else np.asarray(weights, float)
-
-    def padded(G):
-        return sparse.hstack([np.asarray(G, float), sparse.csr_matrix((len(G), 2 * m))])
-
-    equations = sparse.hstack([A, -sparse.eye(m), sparse.eye(m)])
-    if A_eq is not None:
-        equations, b = sparse.vstack([equations, padded(A_eq)]), np.r_[b, b_eq]
+    walls = [] if A_ub is None else list(zip(A_ub, b_ub))
+    for row, end in [] if A_eq is None else zip(np.array(A_eq), b_eq):
+        walls += [(row, end), (-row, -end)]
+    for row, (lower, upper) in zip(np.eye(n), bounds or []):
+        walls += [(s * row, s * end) for s, end in [(-1, lower), (1, upper)] if end is not None]
+    G = np.array([row for row, _ in walls], float).reshape(-1, n)
+    h = np.array([end for _, end in walls], float)
+    if walls and linprog(np.zeros(n), G, h, bounds=(None, None)).status == 2:
+        return None
+    low, high = np.r_[-2 * tau * w, 0 * h], np.r_[2 * (1 - tau) * w, h + np.inf]
     found = linprog(
-        np.r_[np.zeros(n), 2 * (1 - tau) * w, 2 * tau * w],
-        A_ub=None if A_ub is None else padded(A_ub),
-        b_ub=b_ub,
-        A_eq=equations,
-        b_eq=b,
-        bounds=[*(bounds or [(None, None)] * n), *[(0, None)] * (2 * m)],
+        np.r_[b, h],
+        A_eq=np.vstack([A, G]).T,
+        b_eq=np.zeros(n),
+        bounds=np.column_stack([low, high]),
+        method="highs-ipm" if m > 2000 else "highs",
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False},
     )
-    assert found.status in (0, 2), found.message
-    return found.fun if found.status == 0 else None
+    assert found.success, found.message
+    return -found.fun
 
 
 def small_problem(seed, constraints=False):

@@ -196,8 +196,9 @@ def test_any_run_of_valid_choices_ends_at_the_minimum(seed):
         best = brute_force(p)
     turn = Turn(lad.zukhovitskii(p, x0=[2] * p.n), 0)
     for _ in range(3000):
-        if options := turn.options():
-            turn.choose(options[rng.integers(len(options))][1])
+        if not (options := turn.options()):
+            break
+        turn.choose(options[rng.integers(len(options))][1])
     assert turn.stands[-1].won and p.objective(turn.stands[-1].x) == p.objective(best)
 
 

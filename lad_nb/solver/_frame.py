@@ -30,19 +30,21 @@ class Frame(NamedTuple):
     L: Array
     rank_columns: Array
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #4a869e9c
-@kernel(MATRIX, MATRIX)
-def forward(L: Array, W: Array) -> None:
-    """Overwrite W with L⁻¹·W, a few columns at a time so that they stay in the cache."""
+# %% ../../nbs/4_solver/02_scaling.ipynb #a581056f
+@kernel(MATRIX, MATRIX, VECTOR)
+def forward(L: Array, W: Array, scale: Array) -> None:
+    """Overwrite W with L⁻¹·diag(scale)·W, a few columns at a time so that they stay in the cache."""
     for start in range(0, W.shape[1], 256):
         for j in range(len(L)):
-            line = W[j, start : start + 256]
+            line, unit, pivot = W[j, start : start + 256], scale[j], L[j, j]
+            for i in range(len(line)):
+                line[i] *= unit
             for earlier in range(j):
                 share, other = L[j, earlier], W[earlier, start : start + 256]
                 for i in range(len(line)):
                     line[i] -= share * other[i]
             for i in range(len(line)):
-                line[i] /= L[j, j]
+                line[i] /= pivot
 
 
 @kernel(MATRIX, VECTOR)
@@ -54,14 +56,14 @@ def backward(L: Array, y: Array) -> None:
         for earlier in range(j):
             y[earlier] -= share * L[j, earlier]
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #ad32d276
-@kernel(MATRIX, VECTOR)
+# %% ../../nbs/4_solver/02_scaling.ipynb #c7086fb8
+@kernel(MATRIX, VECTOR, exact=True)
 def column_scales(W: Array, scale: Array) -> bool:
     """Set scale to 1 over each column's root mean square. False if a number is not finite."""
     for j in range(len(W)):
         largest, squares = 1e-300, 0.0
-        for value in W[j]:
-            largest = max(largest, abs(value))
+        for i in range(W.shape[1]):
+            largest = max(largest, abs(W[j, i]))
         for i in range(W.shape[1]):
             squares += (W[j, i] * (1 / largest)) ** 2
         if not squares < np.inf:
@@ -76,8 +78,9 @@ def unit_rows(W: Array, scale: Array, length: Array) -> None:
     for i in range(len(length)):
         length[i] = 0
     for j in range(len(W)):
+        unit = scale[j]
         for i in range(len(length)):
-            W[j, i] *= scale[j]
+            W[j, i] *= unit
             length[i] += W[j, i] * W[j, i]
     for i in range(len(length)):
         length[i] = np.sqrt(length[i])
@@ -141,7 +144,7 @@ def careful_frame(model: Model, scale: Array, constraints: bool) -> Frame:
     L = np.linalg.qr(R[:, columns], mode="r").T.copy() if len(columns) else np.empty((0, 0))
     return Frame(columns, scale * np.isin(np.arange(len(scale)), columns), L, columns)
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #84b7cb4d
+# %% ../../nbs/4_solver/02_scaling.ipynb #b96ca15a
 def _sizes(W: Array) -> Array:
     """Two measures of each column's size, 0 for a zero column."""
     scale = np.empty(len(W))
@@ -151,10 +154,18 @@ def _sizes(W: Array) -> Array:
     return np.array([np.where(scale > 0, 1 / scale, 0), medians])
 
 
+def _scales(model: Model, sizes: Array) -> Array:
+    """One over each size. A column that is zero in A takes its size from the constraints."""
+    G = abs(model.G[np.count_nonzero(model.G, axis=1) > 1])
+    known = (G[:, sizes > 0] / sizes[sizes > 0]).max(axis=1, initial=0)
+    others = (G / np.where(known > 0, known, 1)[:, None]).max(axis=0, initial=0)
+    return 1 / np.where(sizes > 0, sizes, np.where(others > 0, others, 1))
+
+
 def careful_frames(model: Model) -> Iterator[Frame]:
     """The careful frames for two scalings, those of the greatest rank only."""
     sizes = np.max([_sizes(W) for W in _all_rows(model, constraints=False)], axis=0)
-    scales = 1 / np.where(sizes > 0, sizes, 1)
+    scales = np.array([_scales(model, size) for size in sizes])
     tried = [careful_frame(model, scales[0], False)]
     if len(tried[0].columns) < len(scales[0]) and (scales[1] > 1e3 * scales[0]).any():
         tried.append(careful_frame(model, scales[1], False))

@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = ['solve']
 
-# %% ../../nbs/4_solver/01_solve.ipynb #3b9654b0
+# %% ../../nbs/4_solver/01_solve.ipynb #2912c96c
 from typing import Any
 
-import numpy as np
-
 from ._answer import float_solution
-from ._inputs import NotFinite, explain_not_finite, read_model, read_start
+from ._inputs import read_model, read_start
 from ._recovery import minimise
+from ._small import is_small, short_cut
 from ._working import Effort
 from ..theory._solution import Solution
 
-# %% ../../nbs/4_solver/01_solve.ipynb #6c7965e6
+# %% ../../nbs/4_solver/01_solve.ipynb #ae75aee8
 def solve(
     A: Any,
     b: Any,
@@ -52,9 +51,7 @@ def solve(
     """
     model, layout = read_model(A, b, tau, weights, A_ub, b_ub, A_eq, b_eq, bounds)
     start = read_start(x0, model.A.shape[1])
-    with Effort(max_iter, progress) as effort, np.errstate(all="ignore"):
-        try:
-            found = minimise(model, layout, start, effort)
-        except NotFinite:
-            raise explain_not_finite(model) from None
+    with Effort(max_iter, progress) as effort:
+        found = short_cut(model, start, effort) if is_small(model) else None
+        found = found or minimise(model, layout, start, effort)
     return float_solution(model, layout, found, effort.exchanges)

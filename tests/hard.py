@@ -1,0 +1,111 @@
+"""Awkward problems, each with a well-scaled twin. `python tests/hard.py COUNT` tries many."""
+
+import sys
+from collections import Counter
+
+import numpy as np
+from oracles import highs, loss
+
+import lad_nb as lad
+
+
+def design(rng, m, n):
+    """Columns of moderate size, of a kind chosen at random."""
+    match rng.integers(7):
+        case 0:
+            return rng.normal(size=(m, n))
+        case 1:
+            return rng.integers(-2, 3, (m, n)).astype(float)
+        case 2:
+            return np.column_stack([np.ones(m), np.eye(n)[rng.zipf(2, m) % n]])
+        case 3:
+            return rng.integers(0, 3, (rng.integers(1, 9), n)).astype(float).take(np.arange(m), 0, mode="wrap")
+        case 4:
+            return np.vander(np.sort(rng.uniform(-1, 1, m)), min(n, 6), increasing=True)
+        case 5:
+            return rng.lognormal(size=(m, n)) * (rng.random((m, n)) < 0.4)
+    A = rng.integers(0, 4, (m, n)).astype(float)
+    return np.column_stack([A, A @ rng.integers(-1, 2, n), np.zeros(m)])
+
+
+def response(rng, A):
+    """Smooth, tied, mostly exact, exact, mostly zero or constant."""
+    m, n = A.shape
+    whole, real = A @ rng.integers(-3, 4, n), A @ rng.normal(size=n)
+    noise, few = rng.standard_t(2, m), rng.random(m) < 0.3
+    choices = [real + noise, whole + rng.integers(-2, 3, m), real + noise * few, whole + few, real]
+    return [*choices, noise.round() * few, np.full(m, 3.0)][rng.integers(7)]
+
+
+def options(rng, m, n):
+    """A quantile, weights and constraints, each only sometimes."""
+    chosen = {"tau": float(rng.choice([0.5, 0.5, 0.5, 0.25, 0.9, 0.0005]))}
+    if rng.random() < 0.3:
+        weights = rng.integers(0, 4, m) if rng.random() < 0.5 else rng.lognormal(size=m)
+        chosen["weights"] = weights + (np.arange(m) == 0.0)
+    if rng.random() < 0.3:
+        inside = rng.integers(-2, 3, n)
+        if k := rng.choice([0, 1, 3, 3 * n]):
+            G = rng.integers(-2, 3, (k, n))
+            chosen |= {"A_ub": G, "b_ub": G @ inside + rng.choice([0, 0, 0, 1, 2, -1], k)}
+        if k := rng.choice([0, 0, 1, 2]):
+            G = rng.integers(-2, 3, (k, n)).repeat(rng.integers(1, 3), axis=0)
+            chosen |= {"A_eq": G, "b_eq": G @ inside}
+        if rng.random() < 0.5:
+            ends = [(None, None), (0, None), (None, 1), (-2, 2), (1, 1)]
+            chosen["bounds"] = [ends[k] for k in rng.integers(5, size=n)]
+    return chosen
+
+
+def disguised(rng, A, b, chosen):
+    """The same problem in other units, by powers of two. Also the factor that brings x back."""
+    m, n = A.shape
+    columns = 2.0 ** rng.integers(-40, 41, n) if rng.random() < 0.4 else np.ones(n)
+    unit = 2.0 ** rng.integers(-60, 61) if rng.random() < 0.4 else 1.0
+    rows = 2.0 ** rng.integers(-20, 21, m) if rng.random() < 0.2 else np.ones(m)
+    other = dict(chosen, A=A * columns * rows[:, None], b=b * unit * rows)
+    if (rows != 1).any():
+        other["weights"] = chosen.get("weights", 1) / rows
+    for kind in ("ub", "eq"):
+        if f"A_{kind}" in chosen:
+            other |= {f"A_{kind}": chosen[f"A_{kind}"] * columns, f"b_{kind}": chosen[f"b_{kind}"] * unit}
+    if "bounds" in chosen:
+        pairs = zip(chosen["bounds"], unit / columns)
+        other["bounds"] = [[None if end is None else end * c for end in pair] for pair, c in pairs]
+    if rng.random() < 0.2:
+        other["x0"] = rng.normal(size=n) * 10.0 ** rng.integers(0, 9) * unit / columns
+    return other, columns / unit
+
+
+def check(seed, size=None):
+    """Solve one random problem in disguise, and compare it with HiGHS on the plain one."""
+    rng = np.random.default_rng(seed)
+    m, n = size or (rng.choice([1, 2, 3, 5, 8, 15, 40, 120]), rng.integers(1, 8))
+    A = design(rng, m, n)
+    b, chosen = response(rng, A), options(rng, *A.shape)
+    arguments, back = disguised(rng, A, b, chosen)
+    expected = highs(A, b, **chosen)
+    try:
+        s = lad.solve(**arguments)
+    except lad.InfeasibleError:
+        assert expected is None
+        return "infeasible"
+    weights = chosen.get("weights", np.ones(m))
+    found = loss(A, b, s.x * back, chosen["tau"], weights)
+    assert expected is not None and s.verify()
+    assert abs(found - expected) <= 1e-8 * expected + 1e-9 * (1 + weights @ abs(b)), (found, expected)
+    assert s.rank == np.linalg.matrix_rank(A[weights > 0])
+    return "unique" if s.unique else "flat"
+
+
+if __name__ == "__main__":
+    first = int(sys.argv[2]) if sys.argv[2:] else 0
+    outcomes = Counter()
+    for seed in range(first, first + int(sys.argv[1])):
+        size = [(6000, 4), (600, 30), (9000, 9), (30_000, 2)][seed // 100 % 4] if seed % 100 == 99 else None
+        try:
+            outcomes[check(seed, size)] += 1
+        except Exception as error:
+            outcomes["failed"] += 1
+            print(seed, size, repr(error)[:150], flush=True)
+    sys.exit(print(dict(outcomes)) or outcomes["failed"] > 0)
