@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book test lint export check-export notebooks
+.PHONY: book test lint export check-export notebooks bench test-oldest picture
 
 $(READY): settings.ini setup.py
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lad_nb needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -35,3 +35,19 @@ check-export: $(READY)
 # Before a commit. NB='nbs/1_theory/*.ipynb' runs only some.
 notebooks: export
 	$(BIN)/python tools/notebooks.py run $(NB)
+
+# PARTS='solve frames' runs only some. palb-py needs Python 3.12: PALB_PYTHON may name another that has it.
+bench: $(READY)
+	$(BIN)/python -m pip install --quiet --editable '.[bench]' 'palb-py; python_version >= "3.12"'
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/run.py $(PARTS)
+	$(BIN)/python tools/notebooks.py run nbs/4_solver/*_benchmarks.ipynb
+
+# The tests that need no notebook tools, on the lowest versions that settings.ini allows.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet --editable . pytest hypothesis statsmodels \
+		$$(grep -o '[a-z-]*>=[0-9.]*' settings.ini | sed 's/>=/==/')
+	.venv-oldest/bin/python -m pytest -q $(addprefix --ignore=tests/test_,book.py browser.py package.py)
+
+picture: $(READY)
+	$(BIN)/python tools/picture.py

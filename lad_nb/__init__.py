@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/6_reference/03_namespace.ipynb #d7b81257
+# %% ../nbs/6_reference/03_namespace.ipynb #f5901ac3
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from lad_nb.methods._trace import Step as Step
     from lad_nb.methods._trace import Trace as Trace
     from lad_nb.methods._zukhovitskii import zukhovitskii as zukhovitskii
+    from lad_nb.regression._fit import Fit as Fit
+    from lad_nb.regression._fit import fit as fit
+    from lad_nb.regression._process import QuantileProcess as QuantileProcess
+    from lad_nb.regression._process import quantile_process as quantile_process
+    from lad_nb.regression._quantiles import QuantileFits as QuantileFits
+    from lad_nb.regression._quantiles import fit_quantiles as fit_quantiles
     from lad_nb.solver._solve import solve as solve
     from lad_nb.theory._certify import Certificate as Certificate
     from lad_nb.theory._certify import certify as certify
@@ -29,7 +35,7 @@ if TYPE_CHECKING:
     from lad_nb.widgets._explorer import explore as explore
     from lad_nb.widgets._stepper import Stepper as Stepper
 
-# %% ../nbs/6_reference/03_namespace.ipynb #6c435304
+# %% ../nbs/6_reference/03_namespace.ipynb #c90fea75
 _HOMES = {
     "Problem": "theory._problem",
     "weighted_median": "theory._median",
@@ -49,6 +55,12 @@ _HOMES = {
     "explore": "widgets._explorer",
     "solve": "solver._solve",
     "datasets": "datasets",
+    "fit": "regression._fit",
+    "Fit": "regression._fit",
+    "fit_quantiles": "regression._quantiles",
+    "QuantileFits": "regression._quantiles",
+    "quantile_process": "regression._process",
+    "QuantileProcess": "regression._process",
 }
 __all__ = list(_HOMES)
 

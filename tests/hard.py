@@ -19,7 +19,11 @@ def design(rng, m, n):
         case 2:
             return np.column_stack([np.ones(m), np.eye(n)[rng.zipf(2, m) % n]])
         case 3:
-            return rng.integers(0, 3, (rng.integers(1, 9), n)).astype(float).take(np.arange(m), 0, mode="wrap")
+            return (
+                rng.integers(0, 3, (rng.integers(1, 9), n))
+                .astype(float)
+                .take(np.arange(m), 0, mode="wrap")
+            )
         case 4:
             return np.vander(np.sort(rng.uniform(-1, 1, m)), min(n, 6), increasing=True)
         case 5:
@@ -68,7 +72,10 @@ def disguised(rng, A, b, chosen):
         other["weights"] = chosen.get("weights", 1) / rows
     for kind in ("ub", "eq"):
         if f"A_{kind}" in chosen:
-            other |= {f"A_{kind}": chosen[f"A_{kind}"] * columns, f"b_{kind}": chosen[f"b_{kind}"] * unit}
+            other |= {
+                f"A_{kind}": chosen[f"A_{kind}"] * columns,
+                f"b_{kind}": chosen[f"b_{kind}"] * unit,
+            }
     if "bounds" in chosen:
         pairs = zip(chosen["bounds"], unit / columns)
         other["bounds"] = [[None if end is None else end * c for end in pair] for pair, c in pairs]
@@ -93,7 +100,10 @@ def check(seed, size=None):
     weights = chosen.get("weights", np.ones(m))
     found = loss(A, b, s.x * back, chosen["tau"], weights)
     assert expected is not None and s.verify()
-    assert abs(found - expected) <= 1e-8 * expected + 1e-9 * (1 + weights @ abs(b)), (found, expected)
+    assert abs(found - expected) <= 1e-8 * expected + 1e-9 * (1 + weights @ abs(b)), (
+        found,
+        expected,
+    )
     assert s.rank == np.linalg.matrix_rank(A[weights > 0])
     return "unique" if s.unique else "flat"
 
@@ -102,7 +112,11 @@ if __name__ == "__main__":
     first = int(sys.argv[2]) if sys.argv[2:] else 0
     outcomes = Counter()
     for seed in range(first, first + int(sys.argv[1])):
-        size = [(6000, 4), (600, 30), (9000, 9), (30_000, 2)][seed // 100 % 4] if seed % 100 == 99 else None
+        size = (
+            [(6000, 4), (600, 30), (9000, 9), (30_000, 2)][seed // 100 % 4]
+            if seed % 100 == 99
+            else None
+        )
         try:
             outcomes[check(seed, size)] += 1
         except Exception as error:

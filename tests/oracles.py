@@ -36,7 +36,11 @@ def highs(A, b, tau=0.5, weights=None, A_ub=None, b_ub=None, A_eq=None, b_eq=Non
         b_eq=np.zeros(n),
         bounds=np.column_stack([low, high]),
         method="highs-ipm" if m > 2000 else "highs",
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False},
+        options={
+            "primal_feasibility_tolerance": 1e-10,
+            "dual_feasibility_tolerance": 1e-10,
+            "presolve": False,
+        },
     )
     assert found.success, found.message
     return -found.fun

@@ -11,7 +11,9 @@ from oracles import highs, loss
 import lad_nb as lad
 
 ANSWERS = json.loads((Path(__file__).parent / "data/quantreg-answers.json").read_text())
-SHAPES = pytest.mark.parametrize(("m", "n"), [(60, 3), (12_000, 4), (700, 30)], ids=["plain", "screened", "smoothed"])
+SHAPES = pytest.mark.parametrize(
+    ("m", "n"), [(60, 3), (12_000, 4), (700, 30)], ids=["plain", "screened", "smoothed"]
+)
 
 
 def regression(m, n, seed=0):
@@ -41,7 +43,11 @@ def test_matches_r(name, k):
 
 @pytest.mark.parametrize("first", range(0, 1200, 300))
 def test_mixed_small_problems(first):
-    assert {hard.check(seed) for seed in range(first, first + 300)} == {"unique", "flat", "infeasible"}
+    assert {hard.check(seed) for seed in range(first, first + 300)} == {
+        "unique",
+        "flat",
+        "infeasible",
+    }
 
 
 @pytest.mark.parametrize("size", [(6000, 4), (600, 30)])
@@ -80,7 +86,13 @@ def test_more_columns_than_rows():
 @pytest.mark.parametrize("m", [200, 12_000])
 @pytest.mark.parametrize(
     ("start", "stop", "degree", "rel"),
-    [(0, 12_000, 3, 1e-9), (0, 12_000, 10, 1e-8), (-1, 1, 10, 1e-9), (1.7e9, 1.7e9 + 12_000, 1, 1e-9), (1990, 2020, 3, 1e-8)],
+    [
+        (0, 12_000, 3, 1e-9),
+        (0, 12_000, 10, 1e-8),
+        (-1, 1, 10, 1e-9),
+        (1.7e9, 1.7e9 + 12_000, 1, 1e-9),
+        (1990, 2020, 3, 1e-8),
+    ],
 )
 def test_raw_powers(m, start, stop, degree, rel):
     t = np.linspace(start, stop, m)
@@ -122,10 +134,15 @@ def test_a_large_offset(m, n):
 
 
 @SHAPES
-@pytest.mark.parametrize("kind", ["ratings", "repeats", "constant", "mostly zero", "zero", "zero rows", "exact"])
+@pytest.mark.parametrize(
+    "kind", ["ratings", "repeats", "constant", "mostly zero", "zero", "zero rows", "exact"]
+)
 def test_ties(m, n, kind):
     rng = np.random.default_rng(0)
-    A, b = np.column_stack([np.ones(m), rng.integers(0, 3, (m, n - 1))]), rng.integers(1, 6, m) * 1.0
+    A, b = (
+        np.column_stack([np.ones(m), rng.integers(0, 3, (m, n - 1))]),
+        rng.integers(1, 6, m) * 1.0,
+    )
     if kind == "repeats":
         A, b = A[np.arange(m) % (n + 4)], b[np.arange(m) % (n + 4)]
     if kind == "zero rows":
@@ -137,7 +154,9 @@ def test_ties(m, n, kind):
 def test_the_examples():
     for name in ["rhodes", "example1", "example2", "stalling", "zigzag", "cycling"]:
         p = getattr(lad.examples, name)()
-        assert lad.solve(p.A, p.b).x == pytest.approx(lad.fraser_bennett(p).solution.x.astype(float), rel=1e-14, abs=0)
+        assert lad.solve(p.A, p.b).x == pytest.approx(
+            lad.fraser_bennett(p).solution.x.astype(float), rel=1e-14, abs=0
+        )
 
 
 @SHAPES
@@ -178,15 +197,21 @@ def test_a_dominant_row_acts_as_an_equation(m, n, size):
     assert lad.solve(A * heavy[:, None], b * heavy).x == expected
     lever = A.copy()
     lever[5, 1:] *= size
-    pinned = lad.solve(np.delete(A, 5, 0), np.delete(b, 5), A_eq=lever[[5]] / size, b_eq=[b[5] / size])
+    pinned = lad.solve(
+        np.delete(A, 5, 0), np.delete(b, 5), A_eq=lever[[5]] / size, b_eq=[b[5] / size]
+    )
     assert lad.solve(lever, b).x == pytest.approx(pinned.x, rel=1e-9)
 
 
 @SHAPES
 def test_groups_whose_weights_are_far_apart(m, n):
     (A, b), light = regression(m, n), np.arange(m) % 2 == 1
-    s = lad.solve(np.hstack([A * light[:, None], A * ~light[:, None]]), b, weights=np.where(light, 1e-9, 1e9))
-    assert s.x == pytest.approx(np.r_[lad.solve(A[light], b[light]).x, lad.solve(A[~light], b[~light]).x], rel=1e-9)
+    s = lad.solve(
+        np.hstack([A * light[:, None], A * ~light[:, None]]), b, weights=np.where(light, 1e-9, 1e9)
+    )
+    assert s.x == pytest.approx(
+        np.r_[lad.solve(A[light], b[light]).x, lad.solve(A[~light], b[~light]).x], rel=1e-9
+    )
 
 
 @SHAPES
@@ -202,9 +227,17 @@ def test_weights_are_repeated_rows(m, n):
 def test_constraints_and_their_multipliers(m, n):
     (A, b), rng = regression(m, n), np.random.default_rng(2)
     G, E = rng.normal(size=(80, n)), np.ones((2, n))
-    walls = {"A_ub": G, "b_ub": rng.random(80) + 0.5, "A_eq": E, "b_eq": [0.1, 0.1], "bounds": [(-0.1, 0.2)] * n}
+    walls = {
+        "A_ub": G,
+        "b_ub": rng.random(80) + 0.5,
+        "A_eq": E,
+        "b_eq": [0.1, 0.1],
+        "bounds": [(-0.1, 0.2)] * n,
+    }
     s = assert_minimum(A, b, **walls)
-    assert A.T @ s.dual + G.T @ s.dual_ub + E.T @ s.dual_eq + s.dual_bounds == pytest.approx(0, abs=1e-8)
+    assert A.T @ s.dual + G.T @ s.dual_ub + E.T @ s.dual_eq + s.dual_bounds == pytest.approx(
+        0, abs=1e-8
+    )
     assert (s.dual_ub >= 0).all() and s.x.min() >= -0.1 and s.x.max() <= 0.2
     assert lad.solve(A, b, x0=np.full(n, 1e12), **walls).x == pytest.approx(s.x, rel=1e-9)
 

@@ -42,7 +42,9 @@ FORMS = {
     "masked": np.ma.array,
     "column": lambda a: a.reshape(len(a), -1),
     "pandas": lambda a: pd.DataFrame(a) if a.ndim == 2 else pd.Series(a),
-    "nullable": lambda a: pd.DataFrame(a).astype("Int64") if a.ndim == 2 else pd.Series(a, dtype="boolean"),
+    "nullable": lambda a: (
+        pd.DataFrame(a).astype("Int64") if a.ndim == 2 else pd.Series(a, dtype="boolean")
+    ),
 }
 
 
@@ -134,14 +136,17 @@ def test_no_proof_means_no_answer(monkeypatch):
     with pytest.raises(lad.ConvergenceError, match="max_iter=2"):
         lad.solve(*regression(100, 5), max_iter=2)
     right = _recovery.vertex
-    monkeypatch.setattr(_recovery, "vertex", lambda working: right(working) + 1e-6)
+    monkeypatch.setattr(_recovery, "vertex", lambda *arguments: right(*arguments) + 1e-6)
     with pytest.raises(lad.ConvergenceError, match="No minimum could be proved"):
         lad.solve(*regression(100, 30))
 
 
 def test_repeatable_in_threads_and_leaves_everything_alone():
     problems = [regression(m, n) for m, n in [(300_000, 4), (2000, 40), (50, 2)] * 2]
-    copies, states = pickle.dumps(problems), pickle.dumps((np.random.get_state(), random.getstate()))
+    copies, states = (
+        pickle.dumps(problems),
+        pickle.dumps((np.random.get_state(), random.getstate())),
+    )
     with threadpool_limits(1):
         alone = [lad.solve(*problem) for problem in problems]
     with ThreadPoolExecutor(6) as pool:

@@ -49,7 +49,9 @@ def test_invariances(problem, tau, data):
     assert loss(A, b, lad.solve(A[order], b[order], tau).x, tau) == least
     unit = 10.0 ** data.draw(st.integers(-20, 20))
     assert loss(A, b, lad.solve(A, b * unit, tau).x / unit, tau) == least
-    T = (np.triu(data.draw(integers((n, n))), 1) + np.eye(n))[::-1] * 2.0 ** data.draw(integers(n, 40))
+    T = (np.triu(data.draw(integers((n, n))), 1) + np.eye(n))[::-1] * 2.0 ** data.draw(
+        integers(n, 40)
+    )
     assert loss(A, b, T @ lad.solve(A @ T, b, tau).x, tau) == least
     gamma = data.draw(integers(n, 1000))
     assert loss(A, b, lad.solve(A, b + A @ gamma, tau).x - gamma, tau) == least

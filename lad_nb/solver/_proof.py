@@ -162,10 +162,10 @@ def refine(
             break
         before = largest
 
-# %% ../../nbs/4_solver/06_proof.ipynb #5a92ddbf
-def vertex(working: WorkingSet) -> Array:
-    """The point at which the basis rows are zero, without their nudges."""
-    model, frame, walls = working.model, working.frame, len(working.model.h)
+# %% ../../nbs/4_solver/06_proof.ipynb #ee6e3535
+def vertex(working: WorkingSet, model: Model) -> Array:
+    """The point at which the basis rows of a model are zero, without any nudges."""
+    frame, walls = working.frame, len(model.h)
     rows = (
         working.rows[np.maximum(working.basis - walls, 0)]
         if len(working.rows)

@@ -65,7 +65,7 @@ def refuse_infeasible(model: Model, layout: Layout, x: Array, nu: Array) -> None
             f"No x satisfies the constraints. These conflict: {layout.names(nu > 0)}"
         )
 
-# %% ../../nbs/4_solver/10_recovery.ipynb #2af56be9
+# %% ../../nbs/4_solver/10_recovery.ipynb #79b1a57b
 class Found(NamedTuple):
     """A vertex with its duals. The basis holds −1 − k for constraint k, and then row numbers."""
 
@@ -84,7 +84,7 @@ def one_round(model: Model, layout: Layout, origin: Array, search: Search) -> tu
     while True:
         if not search.run():
             raise Stuck
-        x = origin + vertex(working)
+        x = origin + vertex(working, working.model)
         x[abs(x) <= 4 * EPSILON * abs(origin)] = 0
         if not np.isfinite(x).all():
             raise Stuck
@@ -97,6 +97,13 @@ def one_round(model: Model, layout: Layout, origin: Array, search: Search) -> tu
             x, nu = layout.clip(x), layout.join(*layout.split(nu))
             numbers = np.concatenate([-1 - np.arange(len(nu)), numbers])
         verdict = audit(model, x, search.u, nu)
+        if verdict.sides_agree and working.model is not model:
+            direct = layout.clip(vertex(working, model))
+            if (
+                np.isfinite(direct).all()
+                and (second := audit(model, direct, search.u, nu)).sides_agree
+            ):
+                x, verdict = direct, second
         if verdict.sides_agree or not search.repair(verdict.wrong):
             basis = np.sort(numbers[working.basis])
             return Found(

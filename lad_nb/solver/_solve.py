@@ -5,17 +5,16 @@
 # %% auto #0
 __all__ = ['solve']
 
-# %% ../../nbs/4_solver/01_solve.ipynb #2912c96c
+# %% ../../nbs/4_solver/01_solve.ipynb #296ea9b0
 from typing import Any
 
 from ._answer import float_solution
 from ._inputs import read_model, read_start
-from ._recovery import minimise
-from ._small import is_small, short_cut
+from ._small import find_minimum
 from ._working import Effort
 from ..theory._solution import Solution
 
-# %% ../../nbs/4_solver/01_solve.ipynb #ae75aee8
+# %% ../../nbs/4_solver/01_solve.ipynb #8981beb2
 def solve(
     A: Any,
     b: Any,
@@ -52,6 +51,5 @@ def solve(
     model, layout = read_model(A, b, tau, weights, A_ub, b_ub, A_eq, b_eq, bounds)
     start = read_start(x0, model.A.shape[1])
     with Effort(max_iter, progress) as effort:
-        found = short_cut(model, start, effort) if is_small(model) else None
-        found = found or minimise(model, layout, start, effort)
+        found = find_minimum(model, layout, start, effort)
     return float_solution(model, layout, found, effort.exchanges)

@@ -70,7 +70,9 @@ def race(case, palb_python=None):
                     if seconds > max(3 * best, 0.5):  # Out of the running: one seed says so.
                         break
             except (queue.Empty, ValueError) as error:
-                results[name] = {"failed": "time limit" if isinstance(error, queue.Empty) else "error"}
+                results[name] = {
+                    "failed": "time limit" if isinstance(error, queue.Empty) else "error"
+                }
                 continue
             least = least or losses
             excess = [theirs / ours - 1 for theirs, ours in zip(losses, least)]

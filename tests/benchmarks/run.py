@@ -1,0 +1,58 @@
+"""Run the benchmark, or the named parts of it, and store the results beside its chapter."""
+
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from datetime import date
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+import costs
+from cases import HEADLINE
+from race import race
+from tasks import regression
+
+RESULTS = Path(__file__).parents[2] / "nbs/4_solver/benchmarks.json"
+PALB = os.environ.get("PALB_PYTHON") or (sys.executable if find_spec("palb_py") else None)
+
+
+def setting():
+    """The hardware and the versions."""
+    about = Path("/proc/cpuinfo")
+    lines = about.read_text().splitlines() if about.exists() else []
+    names = [line.split(": ")[1] for line in lines if line.startswith("model name")]
+    packages = ["numpy", "numba", "pyqreg2", "pinball-qr", "statsmodels", "scikit-learn"]
+    versions = {"Python": platform.python_version()} | {name: version(name) for name in packages}
+    if shutil.which("Rscript"):
+        code = 'cat(format(packageVersion("quantreg")), "on", basename(dirname(extSoftVersion()["BLAS"])))'
+        versions["R quantreg"] = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True).stdout
+    if PALB:
+        code = "from importlib.metadata import version; print(version('palb-py'))"
+        versions["palb-py"] = subprocess.check_output([PALB, "-c", code], text=True).strip()
+    processor = f"{os.cpu_count()} cores of {names[0] if names else platform.processor()}"
+    return {"date": str(date.today()), "hardware": processor, "versions": versions}
+
+
+def solve():
+    """Every headline case, against every peer."""
+    rows = []
+    for case in HEADLINE:
+        rows.append(case._asdict() | {"results": race(case, PALB)})
+        print(case, flush=True)
+    return rows
+
+
+if __name__ == "__main__":
+    parts = [solve, costs.variants, costs.scale, costs.start_up, costs.frames, regression]
+    stored = json.loads(RESULTS.read_text(encoding="utf-8")) if sys.argv[1:] else {}
+    stored["setting"] = setting()
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            print(part.__name__, flush=True)
+            stored[part.__name__] = part()
+    rounded = json.loads(json.dumps(stored), parse_float=lambda text: float(f"{float(text):.4g}"))
+    RESULTS.write_text(json.dumps(rounded, ensure_ascii=False, indent=1) + "\n", encoding="utf-8")

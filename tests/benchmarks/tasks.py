@@ -1,0 +1,65 @@
+"""Whole regression tasks, each done the way that its library's users would do it."""
+
+import statistics
+import warnings
+
+import numpy as np
+import pandas as pd
+import pyqreg
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from cases import Case
+from peers import timed
+
+import lad_nb as lad
+
+
+def tasks(seed):
+    """For each task, the calls of lad_nb, statsmodels and pyqreg2."""
+    A, b, _ = Case("smooth", 10**5, 10).data(seed)
+    table = pd.DataFrame(A[:, 1:]).add_prefix("x").assign(y=b)
+    formula, taus = "y ~ " + " + ".join(table.columns[:-1]), np.arange(1, 20) / 20
+    engel = lad.datasets.engel()
+    E, food = np.column_stack([np.ones(235), engel.income]), engel.foodexp.to_numpy()
+    draws = np.random.default_rng(seed).integers(235, size=(1000, 235))
+    groups = [Case("smooth", 90, 3).data(5000 * seed + k)[:2] for k in range(5000)]
+
+    def many(model):
+        return [model.fit(tau).params for tau in taus]
+
+    return {
+        "formula fit and summary, 10⁵ × 10": [
+            lambda: str(lad.fit(formula, table).summary()),
+            lambda: str(smf.quantreg(formula, table).fit(0.5).summary()),
+            lambda: str(pyqreg.quantreg(formula, table).fit(0.5).summary()),
+        ],
+        "19 quantiles with errors, 10⁵ × 10": [
+            lambda: lad.fit_quantiles(formula, table, taus, se="ker").bse,
+            lambda: many(smf.quantreg(formula, table)),
+            lambda: many(pyqreg.quantreg(formula, table)),
+        ],
+        "1,000 bootstrap draws on Engel": [
+            lambda: lad.fit(E, food, intercept=False, se="boot", seed=seed).bse,
+            lambda: [sm.QuantReg(food[rows], E[rows]).fit(0.5).params for rows in draws],
+            lambda: [pyqreg.QuantReg(food[rows], np.asfortranarray(E[rows])).fit_ipm(0.5) for rows in draws],
+        ],
+        "5,000 fits of 90 × 3": [
+            lambda: [lad.fit(X, y, intercept=False).params for X, y in groups],
+            lambda: [sm.QuantReg(y, X).fit(0.5).params for X, y in groups],
+            lambda: [pyqreg.QuantReg(y, X).fit(0.5).params for X, y in groups],
+        ],
+    }
+
+
+def regression():
+    """Median seconds over three seeds. A library that takes over 3 s is timed once."""
+    times = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for seed in range(3):
+            for task, calls in tasks(seed).items():
+                for library, call in zip(["lad_nb", "statsmodels", "pyqreg2"], calls):
+                    so_far = times.setdefault(task, {}).setdefault(library, [])
+                    if max(so_far, default=0) < 3:
+                        so_far.append(timed(call, budget=0.7)[0])
+    return {task: {name: statistics.median(t) for name, t in row.items()} for task, row in times.items()}

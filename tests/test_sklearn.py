@@ -1,0 +1,54 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from sklearn.linear_model import QuantileRegressor
+from sklearn.metrics import mean_pinball_loss
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from test_solver import regression
+
+from lad_nb.sklearn import LADRegressor
+
+
+@parametrize_with_checks([LADRegressor(), LADRegressor(quantile=0.6, alpha=0.003)])
+def test_scikit_learns_own_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("shape", [(80, 6), (15, 40)])
+@pytest.mark.parametrize("alpha", [0, 0.02, 0.2, 50])
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_the_objective_is_quantile_regressors(shape, alpha, fit_intercept):
+    (X, y), w = regression(*shape), np.arange(shape[0]) % 3
+    ours, theirs = (
+        kind(quantile=0.3, alpha=alpha, fit_intercept=fit_intercept).fit(X, y, w)
+        for kind in (LADRegressor, QuantileRegressor)
+    )
+
+    def objective(model):
+        return (
+            mean_pinball_loss(y, model.predict(X), sample_weight=w, alpha=0.3)
+            + alpha * abs(model.coef_).sum()
+        )
+
+    assert objective(ours) == pytest.approx(objective(theirs), rel=1e-9, abs=1e-10)
+    assert alpha < 50 or not ours.coef_.any()
+
+
+def test_in_a_grid_search():
+    search = GridSearchCV(
+        make_pipeline(StandardScaler(), LADRegressor()), {"ladregressor__alpha": [10, 0.001]}
+    )
+    assert search.fit(*regression(200, 4)).best_params_ == {"ladregressor__alpha": 0.001}
+
+
+def test_without_scikit_learn_the_import_names_the_extra():
+    code = "import sys; sys.modules['sklearn'] = None; import lad_nb.sklearn"
+    assert (
+        "[sklearn]"
+        in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    )
