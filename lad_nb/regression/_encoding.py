@@ -184,7 +184,20 @@ class Encoding(_Terms):
             X[complete] = self.evaluate(self.spec, table[complete])
         return X, table.index
 
-# %% ../../nbs/5_regression/10_encoding.ipynb #4f0399a4
+# %% ../../nbs/5_regression/10_encoding.ipynb #1665f11d
+def _as_they_stand(terms: Any, table: pd.DataFrame) -> Array | None:
+    """The matrix, if every term is the constant or one numeric column."""
+    lookups, columns = _factors(terms, "lookup"), []
+    for term in terms:
+        name = term.factors[0].expr
+        if len(term.factors) > 1 or not (
+            table[name].dtype.kind in "fiub" if name in lookups else name == "1"
+        ):
+            return None
+        columns.append(table[name].to_numpy() if name in lookups else np.ones(len(table)))
+    return np.array(columns, dtype=float).T
+
+# %% ../../nbs/5_regression/10_encoding.ipynb #a8f5654f
 def _learn(encoding: Encoding, table: pd.DataFrame) -> tuple[Array, Array | None]:
     sides = [*encoding.right, *(encoding.left or ())]
     sums = [
@@ -197,7 +210,9 @@ def _learn(encoding: Encoding, table: pd.DataFrame) -> tuple[Array, Array | None
     table = table.copy(deep=False)
     for name in table.select_dtypes("category"):
         table[name] = table[name].cat.remove_unused_categories()
-    matrix = encoding.evaluate(encoding.right, table)
+    simple = _as_they_stand(encoding.right, table)
+    matrix = encoding.evaluate(encoding.right, table if simple is None else table[:1])
+    X = np.asarray(matrix, dtype=float) if simple is None else simple
     encoding.spec, encoding.names = matrix.model_spec, list(matrix.model_spec.column_names)
     if not encoding.names:
         raise ValueError("The model has no terms, and no intercept")
@@ -207,13 +222,13 @@ def _learn(encoding: Encoding, table: pd.DataFrame) -> tuple[Array, Array | None
         if name in table and "categories" in state:
             encoding.levels[name] = list(state["categories"])
     if encoding.left is None:
-        return np.array(matrix, dtype=float), None
+        return X, None
     if encoding.response in table:
-        return np.array(matrix, dtype=float), numbers(table[encoding.response], encoding.response)
+        return X, numbers(table[encoding.response], encoding.response)
     y = np.asarray(encoding.evaluate(encoding.left, table), dtype=float)
     if y.shape[1] != 1:
         raise ValueError(f"The response {encoding.response} must be one numeric column")
-    return np.array(matrix, dtype=float), y[:, 0].copy()
+    return X, y[:, 0].copy()
 
 # %% ../../nbs/5_regression/10_encoding.ipynb #80e8564d
 def formula_encoding(

@@ -6,7 +6,7 @@
 __all__ = ['NoErrors', 'sandwich', 'bandwidth', 'nid_density', 'ker_density', 'iid_density', 'refuse_hopeless', 'ErrorOptions',
            'read_error_options', 'Spread', 'estimate_spread']
 
-# %% ../../nbs/5_regression/03_errors.ipynb #4801cbee
+# %% ../../nbs/5_regression/03_errors.ipynb #3b934826
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -17,13 +17,13 @@ from ._bootstrap import bootstrap
 from ._design import Design
 from ..solver._frame import forward, frames
 from ..solver._inputs import read_model
-from ..solver._passes import take
+from ..solver._passes import blocks, share_out, take
 from ..solver._solve import solve
 from ..solver._tolerances import AT_ZERO, CLEARLY_INDEPENDENT
 from ..theory._numbers import Array
 from ..theory._solution import Solution
 
-# %% ../../nbs/5_regression/03_errors.ipynb #59abc87f
+# %% ../../nbs/5_regression/03_errors.ipynb #b25c8245
 class NoErrors(Exception):
     """Why standard errors cannot be estimated."""
 
@@ -32,12 +32,20 @@ def sandwich(design: Design, rows: Array, w: Array, density: Array, tau: float) 
     """The factor F, given the densities of some weighted rows."""
     with np.errstate(all="ignore"):
         frame = next(frames(read_model(design.X, design.y, tau, design.w)[0]))
-    W, scale = take(design.X, rows, frame.columns), frame.scale[frame.columns]
-    forward(frame.L, W, scale)
-    W *= w
+    scale, parts = frame.scale[frame.columns], blocks(len(rows), 4 * len(frame.columns))
+    sums = np.empty((len(parts), 2, len(scale), len(scale)))
+
+    def add_up(k: int, block: slice) -> None:
+        W = take(design.X, rows[block], frame.columns)
+        forward(frame.L, W, scale)
+        W *= w[block]
+        sums[k] = W @ W.T, (W * density[block]) @ W.T
+
+    share_out(add_up, parts)
+    gram, crowding = sums.sum(axis=0)
     try:
-        root = np.linalg.cholesky(W @ W.T)
-        H = np.linalg.solve(root, np.linalg.solve(root, (W * density) @ W.T).T)
+        root = np.linalg.cholesky(gram)
+        H = np.linalg.solve(root, np.linalg.solve(root, crowding).T)
         sizes = np.linalg.eigvalsh(H)
     except np.linalg.LinAlgError:
         sizes = np.zeros(1)

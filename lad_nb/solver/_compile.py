@@ -6,7 +6,7 @@
 __all__ = ['NUMBER', 'WHOLE', 'VECTOR', 'MATRIX', 'INDICES', 'FLAGS', 'ANY_VECTOR', 'ANY_MATRIX', 'helper', 'kernel', 'linked',
            'prefetch', 'fused']
 
-# %% ../../nbs/4_solver/16_compile.ipynb #792b1a1a
+# %% ../../nbs/4_solver/16_compile.ipynb #e8327c9e
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +15,8 @@ from typing import Any
 import numba
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, event
+from numba.core import caching, cgutils, event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 NUMBER, WHOLE = types.float64, types.int64
@@ -48,7 +49,17 @@ class _Notice(event.Listener):
     def on_end(self, _: Any) -> None:
         """Nothing more to say."""
 
-# %% ../../nbs/4_solver/16_compile.ipynb #8cc619fb
+# %% ../../nbs/4_solver/16_compile.ipynb #de3b059c
+class _Cache(caching.FunctionCache):
+    """numba's disk cache, without waking the compiler to read it."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(AttributeError, OSError):  # Another version of numba takes the slow way.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        return super().load_overload(signature, context)
+
+
 def kernel(
     *signature: Any, exact: bool = False, allocates: bool = False
 ) -> Callable[[Callable[..., Any]], Any]:
@@ -65,7 +76,7 @@ def kernel(
             made.compile(signature)
         else:
             with suppress(RuntimeError):
-                made.enable_caching()
+                made._cache = _Cache(function)
             with event.install_listener("numba:compile", _Notice()):
                 made.compile(signature)
         made.disable_compile()

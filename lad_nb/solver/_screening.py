@@ -77,7 +77,7 @@ def sift_rows(
         for j in range(len(x)):
             pull[j] += dot(weight[:count], tile[j])
 
-# %% ../../nbs/4_solver/07_screening.ipynb #071eba84
+# %% ../../nbs/4_solver/07_screening.ipynb #0b729be2
 def nudged(
     model: Model, frame: Frame, nudge: float, x: Array, rows: Array
 ) -> tuple[Array, Array, Array]:
@@ -100,7 +100,10 @@ def sift(
     )
     distances = np.append(abs(r[length > 0]) / length[length > 0], np.inf)
     place = min(int(share * len(distances)), len(distances) - 1)
-    band, longest = np.partition(distances, place)[place], np.sqrt(4 * n / share + m / 64)
+    band, longest = (
+        np.partition(distances, place)[place] * 1.001 + 1e-300,
+        np.sqrt(4 * n / share + m / 64),
+    )
     u, near = np.empty(m), np.empty(m, dtype=bool)
 
     def part(A: Array, b: Array, w: Array, block: slice, pull: Array) -> None:

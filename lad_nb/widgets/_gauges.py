@@ -18,7 +18,7 @@ from ..theory._problem import Problem, label
 from ..theory._text import INK, show
 from ._labels import ROLES, Labels, floats
 
-# %% ../../nbs/3_widgets/03_gauges.ipynb #71ae15bd
+# %% ../../nbs/3_widgets/03_gauges.ipynb #e4a880eb
 def draw_band(
     ax: Any,
     p: Problem,
@@ -34,7 +34,7 @@ def draw_band(
     )
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    ax.set_title(title, fontsize=10)
+    ax.set_title(title, fontsize=10, y=1)
     if not loads:
         ax.text(0, 0, "no row is at zero yet", ha="center", color=GREY)
     for k, (row, z) in enumerate(loads.items()):
@@ -66,7 +66,7 @@ def _extent(move: Move, at: Any) -> float:
     far = at[1 + turns[0]] if turns else 0
     return 1.5 * far or 1.3 * next((distance for distance in at if distance), 1)
 
-# %% ../../nbs/3_widgets/03_gauges.ipynb #ce0d3745
+# %% ../../nbs/3_widgets/03_gauges.ipynb #9f4e5097
 def draw_profile(ax: Any, step: Step, phase: str) -> None:
     """R along the chosen edge, with its breakpoints and slopes."""
     assert step.move is not None
@@ -84,6 +84,7 @@ def draw_profile(ax: Any, step: Step, phase: str) -> None:
     ax.set_title(
         "R along the chosen edge" if move.leaving is not None else "R along the chosen direction",
         fontsize=10,
+        y=1,
     )
     labels = Labels(ax, size=8)
     ax.plot(0, R[0], "o", color=BLUE, markersize=8, zorder=5)
@@ -143,7 +144,7 @@ def _mark_breakpoints(
             place = (middle, np.interp(middle, *corners.T))
             labels.beside(text, place, gap=7, rings=2, way=(0, 1), color=BLUE, style="italic")
 
-# %% ../../nbs/3_widgets/03_gauges.ipynb #3e66a8e0
+# %% ../../nbs/3_widgets/03_gauges.ipynb #488284f3
 def draw_descent(ax: Any, steps: tuple[Step, ...]) -> None:
     """R at the start of every cycle so far."""
     ax.plot(
@@ -156,4 +157,4 @@ def draw_descent(ax: Any, steps: tuple[Step, ...]) -> None:
     )
     ax.set(xlabel="cycle", xlim=(0.5, len(steps) + 0.5))
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    ax.set_title("R, cycle by cycle", fontsize=10)
+    ax.set_title("R, cycle by cycle", fontsize=10, y=1)

@@ -21,7 +21,7 @@ from ._labels import ROLES, Labels, arrow, floats
 
 Box = tuple[float, float, float, float]
 
-# %% ../../nbs/3_widgets/01_plane.ipynb #75a7d1a7
+# %% ../../nbs/3_widgets/01_plane.ipynb #0e300fa2
 def chord(a: Array, c: float, box: Box) -> Array | None:
     """The ends of the line a·x = c inside a box, if it passes through."""
     ends = []
@@ -43,10 +43,17 @@ def draw_line(
     colour, style = ROLES[role].colour, ROLES[role].line
     width, layer = (0.8, 1) if role is None else (1.2 if role == "passed" else 2, 2)
     labels.ax.plot(
-        *ends.T, color=colour, linestyle=style, linewidth=width, zorder=layer, gid=f"row {name}"
+        *ends.T,
+        color=colour,
+        linestyle=style,
+        linewidth=width,
+        zorder=layer,
+        gid=f"row {name}",
+        scalex=False,
+        scaley=False,
     )
-    shares = [share for k in np.arange(0.02, 0.45, 0.015) for share in (1 - k, k)]
-    spots = [ends[0] + share * (ends[1] - ends[0]) for share in shares]
+    shares = np.arange(0.02, 0.45, 0.015)
+    spots = ends[0] + np.outer(np.column_stack([1 - shares, shares]), ends[1] - ends[0])
     if name:
         labels.on(name, spots, weight="normal" if role is None else "bold")
 

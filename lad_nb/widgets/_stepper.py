@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Position', 'Reel', 'Illustrated', 'button', 'switch', 'Controls', 'Player', 'Stepper']
 
-# %% ../../nbs/3_widgets/07_stepper.ipynb #abc94d14
+# %% ../../nbs/3_widgets/07_stepper.ipynb #a3b9c694
 from base64 import b64encode
 from collections.abc import Callable
 from os import PathLike
@@ -15,14 +15,14 @@ from typing import Any
 import ipywidgets as w
 
 from ..methods._trace import PHASES, Trace
-from ._frames import HEIGHT, WIDTH, draw_frame, scene_for, table_box, words_box
+from ._frames import HEIGHT, WIDTH, Easel, scene_for, table_box, words_box
 from ._page import Frame, page
 from ._turn import Turn
 from ._words import narrate
 
 Position = tuple[int, str | None]
 
-# %% ../../nbs/3_widgets/07_stepper.ipynb #3b8bc48d
+# %% ../../nbs/3_widgets/07_stepper.ipynb #0ef1532c
 class Reel:
     """The frames of a trace, drawn on demand."""
 
@@ -32,6 +32,7 @@ class Reel:
                 f"Stepper takes a trace, such as lad.fraser_bennett(p), not {type(trace).__name__}"
             )
         self.trace, self.scene = trace, scene_for(trace.method, trace.steps, view)
+        self.easel = Easel()
         self.pictures: dict[Position, bytes] = {}
 
     def positions(self, split: bool) -> list[Position]:
@@ -49,8 +50,7 @@ class Reel:
         certificate = self.trace.certificate if k == len(steps) - 1 else None
         shown = phase or "exchange"
         if (k, shown) not in self.pictures:
-            picture = draw_frame(self.scene, steps[: k + 1], shown, certificate)
-            self.pictures[k, shown] = picture._repr_png_()
+            self.pictures[k, shown] = self.easel.png(self.scene, steps[: k + 1], shown, certificate)
         words = f"{phase.capitalize()}. " if phase else ""
         words += narrate(steps[k], phase, certificate)
         return Frame(

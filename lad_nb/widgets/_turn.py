@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fault_in_edge', 'walk_to', 'Stand', 'first_stand', 'after_edge', 'after_row', 'Turn']
 
-# %% ../../nbs/3_widgets/08_turn.ipynb #86623786
+# %% ../../nbs/3_widgets/08_turn.ipynb #cee94855
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ..theory._edges import Edge, breakpoints, long_step
 from ..theory._numbers import Point
 from ..theory._problem import Problem, all_residuals, all_rows, label
 from ..theory._text import show, show_point
-from ._frames import draw_frame, scene_for, table_box, words_box
+from ._frames import Easel, scene_for, table_box, words_box
 from ._page import Frame
 from ._words import about_ending, about_exchange
 
@@ -118,7 +118,7 @@ def after_row(p: Problem, stand: Stand, row: int) -> tuple[Stand | None, str]:
     moved = Stand((*stand.played, step), x, exchange(p, stand.x, stand.state, move))
     return moved, f"Yes. {about_exchange(step, move)}{remark}"
 
-# %% ../../nbs/3_widgets/08_turn.ipynb #c01731eb
+# %% ../../nbs/3_widgets/08_turn.ipynb #2352e172
 class Turn:
     """A game of exchanges that starts from one cycle of a trace."""
 
@@ -159,7 +159,7 @@ class Turn:
         proof = certify(self.p, stand.x) if stand.won else None
         if stand not in self.pictures:
             scene = scene_for("Your turn", (*self.trace.steps, *steps), self.view)
-            self.pictures[stand] = draw_frame(scene, steps, phase, proof)._repr_png_()
+            self.pictures[stand] = Easel().png(scene, steps, phase, proof)
         ask = {
             "walk": "At which row will you stop?",
             "choose": "Which edge falls? Its slope is 1 + z on the + side, and 1 − z on the − side.",

@@ -32,7 +32,7 @@ def command(name, case, palb_python):
     return [sys.executable, HERE / "peers.py", name]
 
 
-def answers(start, folder, n):
+def answers(start, folder, n, limit):
     """Each seed's time and coefficients, until one fails or passes the time limit."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([*start, folder, str(n)], text=True, **pipes) as process:
@@ -48,7 +48,7 @@ def answers(start, folder, n):
         try:
             for seed in range(SEEDS):
                 print(seed, file=process.stdin, flush=True)
-                yield json.loads(lines.get(timeout=120) and lines.get(timeout=LIMIT))
+                yield json.loads(lines.get(timeout=120) and lines.get(timeout=limit))
         finally:
             process.kill()
 
@@ -64,7 +64,7 @@ def race(case, palb_python=None):
                 continue
             times, losses = [], []
             try:
-                for (seconds, x), (A, b) in zip(answers(start, folder, case.n), problems):
+                for (seconds, x), (A, b) in zip(answers(start, folder, case.n, min(1 + 3 * best, LIMIT)), problems):
                     times.append(seconds)
                     losses.append(loss(A, b, x))
                     if seconds > max(3 * best, 0.5):  # Out of the running: one seed says so.

@@ -1,0 +1,132 @@
+"""The notebooks, the README and the docstrings: they run, and they hold together."""
+
+import ast
+import copy
+import doctest
+import inspect
+import json
+import re
+import subprocess
+import sys
+from importlib import import_module
+
+import nbformat
+import pytest
+from notebooks import ROOT, WIDGET_VIEW, chapters, execute, modules
+
+import lad_nb as lad
+
+each_chapter = pytest.mark.parametrize("path", chapters(), ids=lambda path: path.stem)
+
+
+def prose(notebook):
+    return "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def generated_markdown(notebook):
+    return "".join(output.get("data", {}).get("text/markdown", "") for output in outputs(notebook))
+
+
+def python_blocks(text):
+    return re.findall(r"```python\n(.*?)```", text, flags=re.S)
+
+
+@each_chapter
+def test_a_chapter_runs_alone_with_its_solutions(path):
+    stored, files = nbformat.read(path, 4), set(path.parent.iterdir())
+    fresh, solutions = copy.deepcopy(stored), python_blocks(prose(stored))
+    fresh.cells += [nbformat.v4.new_code_cell(solution) for solution in solutions]
+    execute(fresh, path.parent)
+    assert set(path.parent.iterdir()) == files
+    assert not [output.text for output in outputs(fresh) if "Warning" in output.get("text", "")]
+    assert generated_markdown(fresh) == generated_markdown(stored), "run `make notebooks`"
+    assert len(solutions) >= 2 or "## Exercises" not in prose(stored)
+
+
+@each_chapter
+def test_a_chapter_is_stored_executed_and_clean(path):
+    notebook = nbformat.read(path, 4)
+    assert outputs(notebook) and "widgets" not in notebook.metadata
+    assert not [o for o in outputs(notebook) if o.output_type == "error" or o.get("name") == "stderr"]
+    assert WIDGET_VIEW not in json.dumps(outputs(notebook))
+
+
+@pytest.mark.parametrize("path", [*chapters(), ROOT / "README.md", ROOT / "CONTRIBUTING.md"], ids=lambda path: path.stem)
+def test_links_resolve(path):
+    if path.suffix == ".md":
+        text = path.read_text(encoding="utf-8")
+    else:
+        notebook = nbformat.read(path, 4)
+        text = prose(notebook) + generated_markdown(notebook)
+    targets = re.findall(r"\]\((?!https:)([^)\s]+)\)", re.sub(r"```.*?```", "", text, flags=re.S))
+    assert [target for target in targets if not (path.parent / target).is_file()] == []
+
+
+def test_every_chapter_is_in_the_index_and_leads_to_the_next():
+    index, *rest = chapters()
+    contents = prose(nbformat.read(index, 4))
+    assert [path.name for path in rest if f"{path.parent.name}/{path.name}" not in contents] == []
+    for path, following in zip(rest, rest[1:]):
+        assert following.name in nbformat.read(path, 4).cells[-1].source
+
+
+def test_the_readmes_example(capsys):
+    (code,) = python_blocks((ROOT / "README.md").read_text(encoding="utf-8"))
+    exec(code, {})
+    printed = capsys.readouterr().out
+    assert "0.560181" in printed and printed.endswith("[1. 2.]\n")
+
+
+def public_things():
+    for name in lad.__all__:
+        thing = getattr(lad, name)
+        yield from [getattr(thing, name) for name in thing.__all__] if inspect.ismodule(thing) else [thing]
+    yield import_module("lad_nb.sklearn").LADRegressor
+
+
+@pytest.mark.parametrize("thing", public_things(), ids=lambda thing: thing.__name__)
+def test_docstring_examples(thing):
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, {"lad": lad}, thing.__name__, None, 0)
+    assert example.examples or inspect.isclass(thing)
+    assert not doctest.DocTestRunner().run(example).failed
+
+
+def test_import_rules():
+    homes = {"examples": "theory", "datasets": "regression", "sklearn": "regression"}
+    allowed = {"theory": [], "methods": ["theory"], "widgets": ["theory", "methods"]}
+    allowed |= {"solver": ["theory"], "regression": ["theory", "solver"]}
+    for path, source in modules(ROOT).items():
+        assert not re.search(r"(import|from) (nbdev|fastcore)", source)
+        if path.name == "__init__.py":
+            continue
+        part = homes.get(path.stem, path.parts[1])
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom):
+                names = [*(path.parts[: -node.level] if node.level else []), *filter(None, (node.module or "").split("."))]
+                if names[0] == "lad_nb":
+                    target = [*names, node.names[0].name][1]
+                    assert homes.get(target, target) in [part, *allowed[part]], (path, target)
+
+
+@pytest.mark.parametrize(
+    ("use", "unloaded"),
+    [
+        ("assert 'solve' in dir(lad)", "numpy"),
+        ("lad.explore()", "numba pandas"),
+        ("lad.solve([1], [1])", "matplotlib pandas ipywidgets"),
+        ("lad.fit('foodexp ~ income', lad.datasets.engel()).summary()", "matplotlib sklearn"),
+    ],
+)
+def test_names_load_lazily(use, unloaded):
+    code = f"import sys, lad_nb as lad; {use}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {*unloaded.split()} & {*loaded}
+
+
+def test_editors_see_the_same_names():
+    declared = re.findall(r"import (\w+) as \1", inspect.getsource(lad))
+    assert sorted(declared) == sorted(lad.__all__) == dir(lad)
