@@ -37,10 +37,11 @@ def stackloss() -> pd.DataFrame:
     """
     return _read("stackloss")
 
-# %% ../nbs/5_regression/01_datasets.ipynb #b1148d40
+# %% ../nbs/5_regression/01_datasets.ipynb #c171017f
 def boscovich() -> pd.DataFrame:
-    """Five meridian arcs: `place`, `sin2_latitude`, and `arc_excess`, the toises in a degree less 56,700.
+    """Five meridian arcs: `place`, `sin2_latitude` and `arc_excess`.
 
+    The last is the toises in a degree, less 56,700.
     Boscovich's 18th-century data, as tabulated in R's quantreg.
 
     >>> lad.datasets.boscovich().shape

@@ -33,7 +33,7 @@ def _with_lasso(
     more = np.full(2 * penalised, alpha * w.sum())
     return np.vstack([A, rows, -rows]), np.concatenate([b, 0 * more]), np.concatenate([w, more])
 
-# %% ../nbs/5_regression/07_sklearn.ipynb #a7172aca
+# %% ../nbs/5_regression/07_sklearn.ipynb #9b8bfa1f
 class LADRegressor(RegressorMixin, BaseEstimator):
     """Linear quantile regression, solved exactly, as a scikit-learn estimator.
 
@@ -44,6 +44,9 @@ class LADRegressor(RegressorMixin, BaseEstimator):
     >>> LADRegressor().fit([[0], [1], [2], [3], [4]], [1, 3, 5, 70, 9]).coef_
     array([2.])
     """
+
+    coef_: Array
+    intercept_: float
 
     def __init__(
         self, quantile: float = 0.5, alpha: float = 0.0, fit_intercept: bool = True

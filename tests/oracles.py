@@ -16,7 +16,7 @@ def loss(A, b, x, tau=0.5, weights=None):
 
 
 def highs(A, b, tau=0.5, weights=None, A_ub=None, b_ub=None, A_eq=None, b_eq=None, bounds=None):
-    """The minimum, or None if the constraints conflict. HiGHS is given the dual, which is quicker."""
+    """The minimum, or None if the constraints conflict. HiGHS is quicker on the dual."""
     A, b = np.asarray(A, float), np.asarray(b, float)
     m, n = A.shape
     w = np.ones(m) if weights is None else np.asarray(weights, float)

@@ -51,11 +51,15 @@ def test_a_chapter_runs_alone_with_its_solutions(path):
 def test_a_chapter_is_stored_executed_and_clean(path):
     notebook = nbformat.read(path, 4)
     assert outputs(notebook) and "widgets" not in notebook.metadata
-    assert not [o for o in outputs(notebook) if o.output_type == "error" or o.get("name") == "stderr"]
+    assert not [
+        o for o in outputs(notebook) if o.output_type == "error" or o.get("name") == "stderr"
+    ]
     assert WIDGET_VIEW not in json.dumps(outputs(notebook))
 
 
-@pytest.mark.parametrize("path", [*chapters(), ROOT / "README.md", ROOT / "CONTRIBUTING.md"], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [*chapters(), ROOT / "README.md", ROOT / "CONTRIBUTING.md"], ids=lambda path: path.stem
+)
 def test_links_resolve(path):
     if path.suffix == ".md":
         text = path.read_text(encoding="utf-8")
@@ -84,13 +88,17 @@ def test_the_readmes_example(capsys):
 def public_things():
     for name in lad.__all__:
         thing = getattr(lad, name)
-        yield from [getattr(thing, name) for name in thing.__all__] if inspect.ismodule(thing) else [thing]
+        yield from (
+            [getattr(thing, name) for name in thing.__all__] if inspect.ismodule(thing) else [thing]
+        )
     yield import_module("lad_nb.sklearn").LADRegressor
 
 
-@pytest.mark.parametrize("thing", public_things(), ids=lambda thing: thing.__name__)
+@pytest.mark.parametrize("thing", [*public_things()], ids=lambda thing: thing.__name__)
 def test_docstring_examples(thing):
-    example = doctest.DocTestParser().get_doctest(thing.__doc__, {"lad": lad}, thing.__name__, None, 0)
+    example = doctest.DocTestParser().get_doctest(
+        thing.__doc__, {"lad": lad}, thing.__name__, None, 0
+    )
     assert example.examples or inspect.isclass(thing)
     assert not doctest.DocTestRunner().run(example).failed
 
@@ -106,7 +114,10 @@ def test_import_rules():
         part = homes.get(path.stem, path.parts[1])
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom):
-                names = [*(path.parts[: -node.level] if node.level else []), *filter(None, (node.module or "").split("."))]
+                names = [
+                    *(path.parts[: -node.level] if node.level else []),
+                    *filter(None, (node.module or "").split(".")),
+                ]
                 if names[0] == "lad_nb":
                     target = [*names, node.names[0].name][1]
                     assert homes.get(target, target) in [part, *allowed[part]], (path, target)

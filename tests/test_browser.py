@@ -24,7 +24,9 @@ expect.set_options(timeout=60_000)
 def page():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("The browser tests need chromium on the path")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "The browser tests need chromium on the path"
+        )
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
         yield browser.new_page(viewport={"width": 1150, "height": 1300})
@@ -45,13 +47,28 @@ def lab(tmp_path):
     ]:
         (settings / name).parent.mkdir(parents=True)
         (settings / f"{name}.jupyterlab-settings").write_text(text)
-    folders = {"JUPYTERLAB_SETTINGS_DIR": "settings", "JUPYTERLAB_WORKSPACES_DIR": "spaces", "JUPYTER_RUNTIME_DIR": "run"}
+    folders = {
+        "JUPYTERLAB_SETTINGS_DIR": "settings",
+        "JUPYTERLAB_WORKSPACES_DIR": "spaces",
+        "JUPYTER_RUNTIME_DIR": "run",
+    }
     environment = os.environ | {name: str(tmp_path / folder) for name, folder in folders.items()}
-    command = [Path(sys.executable).with_name("jupyter-lab"), "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command = [
+        Path(sys.executable).with_name("jupyter-lab"),
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+    ]
     command += ["--LabApp.extension_manager=readonly", "--ServerApp.answer_yes=True"]
-    with subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+    ) as server:
         try:
-            address = next(found for line in server.stderr if (found := re.search(r"(http://127\S+/lab)(\?token=\w+)", line)))
+            address = next(
+                found
+                for line in server.stderr
+                if (found := re.search(r"(http://127\S+/lab)(\?token=\w+)", line))
+            )
             yield f"{address[1]}/tree/index.ipynb{address[2]}"
         finally:
             server.send_signal(signal.SIGTERM)
@@ -63,7 +80,7 @@ def run_all(page, address):
     page.goto(address)
     expect(page.locator(".jp-Notebook-ExecutionIndicator")).to_have_attribute("data-status", "idle")
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+    page.get_by_text("Run All Cells", exact=True).click()
     widgets = page.locator(".jp-OutputArea-output > .widget-vbox")
     expect(widgets).to_have_count(3)
     return widgets.all()
@@ -95,7 +112,12 @@ def test_in_jupyterlab(page, lab):
     press(example, "Back")
     expect(words).to_contain_text("has not moved")
     example.get_by_label("Your turn").check()
-    for choice, reply in [("release 13 to +", "No: z = 2"), ("release 13 to −", "At which row"), ("17", "Row 17 enters"), ("this is the minimum", "only minimum")]:
+    for choice, reply in [
+        ("release 13 to +", "No: z = 2"),
+        ("release 13 to −", "At which row"),
+        ("17", "Row 17 enters"),
+        ("this is the minimum", "only minimum"),
+    ]:
         press(example, choice)
         expect(words).to_contain_text(reply)
 

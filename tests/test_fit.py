@@ -212,7 +212,8 @@ def test_a_fit_survives_pickling(table, tmp_path):
     power = 2  # noqa: F841
     fit = lad.fit("y ~ g + bs(x, df=4) + I(count**power / math.pi)", table)
     (tmp_path / "fit").write_bytes(pickle.dumps((fit, table)))
-    code = "import pickle; f, t = pickle.load(open('fit', 'rb')); print(f.predict(t).sum(), f.bse.sum())"
+    code = "import pickle; f, t = pickle.load(open('fit', 'rb'))"
+    code += "; print(f.predict(t).sum(), f.bse.sum())"
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert np.loadtxt(io.StringIO(printed)) == pytest.approx(
         [fit.fittedvalues.sum(), fit.bse.sum()]

@@ -85,7 +85,7 @@ def test_draws_that_lose_a_rare_level_are_counted():
         ({"data": ENGEL.assign(foodexp=ENGEL.income * 2)}, "exact"),
         ({"tau": 0.001}, "too far in the tail"),
         ({"bounds": {"income": (None, 0.5)}}, "constraint is active"),
-        ({"data": ENGEL.assign(foodexp=ENGEL.index < 9)}, "ties|same fit"),
+        ({"data": ENGEL.assign(foodexp=ENGEL.index < 9)}, "ties"),
     ],
 )
 @pytest.mark.parametrize("se", METHODS)
@@ -148,3 +148,29 @@ def test_the_process_is_the_minimum_at_and_between_its_breakpoints(seed):
     assert loss(A, b, process.params_at(0.3), 0.3, w) == pytest.approx(
         highs(A, b, 0.3, w), abs=1e-8
     )
+
+
+def test_the_size_of_an_outlier_changes_no_fitted_value_or_error():
+    near, far = (
+        lad.fit(FORMULA, ENGEL.assign(foodexp=np.r_[y, ENGEL.foodexp[1:]])) for y in (1e4, 1e30)
+    )
+    assert far.fittedvalues.equals(near.fittedvalues) and far.bse.tolist() == pytest.approx(
+        near.bse.tolist()
+    )
+
+
+def test_clusters_set_the_degrees_of_freedom():
+    fit = lad.fit(FORMULA, ENGEL, se="boot", cluster=ENGEL.index % 5, draws=50)
+    assert ((fit.conf_int()[1] - fit.params) / fit.bse).tolist() == pytest.approx(
+        [stats.t.ppf(0.975, 4)] * 2
+    )
+
+
+def test_a_tiny_quantile_can_be_looked_up():
+    assert 1 / 30_000 in lad.fit_quantiles(FORMULA, ENGEL, [1 / 30_000])
+
+
+def test_a_huge_coefficient_hides_no_breakpoint():
+    groups = {"g": list("aabbb"), "y": [1e16, 1e16, 1, 2, 3]}
+    assert lad.quantile_process("y ~ 0 + g", groups).breakpoints == pytest.approx([1 / 3, 2 / 3])
+    assert len(lad.quantile_process("y ~ 1", {"y": 1e15 + np.arange(100)}).breakpoints) == 99

@@ -118,5 +118,5 @@ def test_boscovich():
     )
     arcs = lad.datasets.boscovich()
     assert (
-        lad.Problem(arcs.sin2_latitude, arcs.arc_excess).A == lad.examples.boscovich().A[:, 1:]
+        lad.examples.boscovich().A[:, 1:] == lad.Problem(arcs.sin2_latitude, arcs.arc_excess).A
     ).all()

@@ -275,3 +275,27 @@ def test_uniqueness_at_degenerate_vertices():
     assert not lad.solve(np.ones(3), [1, 2, 3], weights=[10, 10, 20]).unique
     assert lad.solve(np.ones(80_000), np.tile([1, 2, 2, 3], 20_000)).unique
     assert not lad.solve(np.ones(80_000), np.tile([1, 2, 3, 4], 20_000)).unique
+
+
+@pytest.mark.parametrize("m", [101, 20_001])
+def test_observations_that_differ_in_their_last_digits(m):
+    for b in (1.7e15 + np.arange(m), 1e9 + 1e-6 * np.arange(m)):
+        assert lad.solve(np.ones(m), b).x[0] == pytest.approx(np.median(b), rel=1e-15)
+
+
+def test_a_minimum_lost_in_rounding_is_not_called_unique():
+    b = [1, 2, 3, 4, 5, -100, 100]
+    heavy, hopeless = (lad.solve(np.ones(7), b, weights=[1] * 5 + [w] * 2) for w in (1e9, 1e15))
+    assert (heavy.x[0], heavy.unique, hopeless.unique) == (3, True, False)
+
+
+def test_a_sample_of_nothing_but_zero_rows():
+    A, b = np.zeros(10**6), regression(10**6, 1)[1]
+    A[123] = 1
+    assert lad.solve(A, b).x[0] == b[123]
+
+
+def test_weights_whose_total_overflows():
+    A, b = regression(100_000, 2)
+    with pytest.raises(ValueError, match="overflow"):
+        lad.solve(A, b, weights=np.full(len(b), 1e305))

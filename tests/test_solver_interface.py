@@ -129,6 +129,7 @@ def test_verify_can_fail():
     for field in ["x", "objective", "dual", "dual_bounds"]:
         for factor in (1 + 1e-7, np.nan):
             assert not replace(s, **{field: getattr(s, field) * factor}).verify()
+    assert not replace(s, dual=s.dual[:1]).verify() and not replace(s, x=s.x[:1]).verify()
     assert not replace(s, dual=0 * s.dual, dual_bounds=0 * s.x).verify()
 
 

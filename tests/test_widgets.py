@@ -65,7 +65,7 @@ def test_the_gauges_show_the_true_objective_and_multipliers():
     axes, step = panels(still(EXAMPLE, 1)), EXAMPLE.steps[1]
     for at, R in drawn(axes["profile"], "profile")[0].get_xydata():
         x = np.array(step.x) + Fraction(at) * np.array(step.move.edge.direction)
-        assert R == pytest.approx(float(EXAMPLE.problem.objective(x)))
+        assert pytest.approx(float(EXAMPLE.problem.objective(x))) == R
     assert [(m.get_gid(), *m.get_xdata()) for m in axes["band"].lines] == [
         ("holds", 1),
         ("fails", 3),

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 import nbformat
@@ -97,6 +98,7 @@ if __name__ == "__main__":
             if differing := stale(exported()):
                 sys.exit(f"Run `make export`. Out of date: {', '.join(map(str, differing))}")
         case ["run", *names]:
+            import_module("lad_nb").solve([1], [1])  # Compile first, to keep the notice out.
             for chapter in map(Path, names) if names else chapters():
                 run(chapter)
         case _:

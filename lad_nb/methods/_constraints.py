@@ -15,7 +15,7 @@ from ..theory._numbers import Point
 from ..theory._problem import Problem, all_residuals
 from ..theory._solution import InfeasibleError
 
-# %% ../../nbs/2_methods/08_constraints.ipynb #f05f2664
+# %% ../../nbs/2_methods/08_constraints.ipynb #de656e67
 def feasible_point(p: Problem, x: Point, minimise: Callable[[Problem, Point], Trace]) -> Point:
     """x if it satisfies the constraints, and otherwise a point that does."""
     while (broken := all_residuals(p, x)[p.m :] > 0).any():
@@ -23,7 +23,7 @@ def feasible_point(p: Problem, x: Point, minimise: Callable[[Problem, Point], Tr
         one_row = Problem(p.A_ub[[k]], p.b_ub[[k]], p.A_ub[holding], p.b_ub[holding])
         proof = minimise(one_row, x).certificate
         if proof.objective > 0:
-            blamed = sorted([k, *(i for i, nu in zip(holding, proof.dual_ub or ()) if nu)])
+            blamed = sorted([k, *(int(i) for i, nu in zip(holding, proof.dual_ub or ()) if nu)])
             names = ", ".join(f"A_ub[{i}]" for i in blamed)
             raise InfeasibleError(f"No x satisfies the constraints. These conflict: {names}")
         x = proof.x

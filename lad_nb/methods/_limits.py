@@ -18,15 +18,16 @@ from ..theory._vertices import zero_rows
 MAX_UNKNOWNS = 8
 MAX_COEFFICIENTS = 2_000
 
-# %% ../../nbs/2_methods/12_limits.ipynb #9aa57b83
+# %% ../../nbs/2_methods/12_limits.ipynb #52bd287c
 def admit(p: Problem, method: str, constraints: bool = False) -> None:
     """Raise unless a method can take this problem."""
     if not isinstance(p, Problem):
         raise TypeError(f"{method} takes a lad.Problem(A, b), not {type(p).__name__}")
     if p.n > MAX_UNKNOWNS or all_rows(p).size > MAX_COEFFICIENTS:
         raise ValueError(
-            f"A problem of {len(all_rows(p))} × {p.n} is too large for the exact methods, which take "
-            f"up to {MAX_UNKNOWNS} unknowns and {MAX_COEFFICIENTS:,} coefficients: use lad.solve"
+            f"A problem of {len(all_rows(p))} × {p.n} is too large for the exact methods, "
+            f"which take up to {MAX_UNKNOWNS} unknowns and {MAX_COEFFICIENTS:,} coefficients: "
+            "use lad.solve"
         )
     if len(p.b_ub) and not constraints:
         raise ValueError(f"{method} takes no constraints: use lad.zukhovitskii or lad.solve")

@@ -128,7 +128,7 @@ def _cycles(p: Problem, x: Point, rule: str, generator: Random) -> Iterator[Step
             return
         x = arrive(x, move)
 
-# %% ../../nbs/2_methods/04_singleton.ipynb #384b41b1
+# %% ../../nbs/2_methods/04_singleton.ipynb #170a46a5
 def singleton(
     p: Problem,
     *,
@@ -139,7 +139,8 @@ def singleton(
 ) -> Trace:
     """Minimise a Problem by Singleton's gradient method (1940), and return the trace.
 
-    The walk starts at `x0`, or at the origin. Constraints are refused. `rule` picks directions:
+    The walk starts at `x0`, or at the vertex of the first independent rows. Constraints are
+    refused. `rule` picks the directions:
 
     "keep"      keep each bend until a vertex, then apply Theorem III; always finishes
     "release"   release every row that passes his test (9); can stall
@@ -151,5 +152,4 @@ def singleton(
     """
     admit(p, "singleton")
     choose("rule", rule, "keep", "release", "steepest", "random")
-    x = starting_point(p, [0] * p.n if x0 is None else x0)
-    return record(p, "Singleton", _cycles(p, x, rule, Random(seed)), max_cycles)
+    return record(p, "Singleton", _cycles(p, starting_point(p, x0), rule, Random(seed)), max_cycles)

@@ -92,7 +92,7 @@ class Step:
     def _repr_html_(self) -> Html:
         return step_table(self, caption=f"{self!r}. {self.note} {self.reason}")
 
-# %% ../../nbs/2_methods/01_traces.ipynb #337f5a44
+# %% ../../nbs/2_methods/01_traces.ipynb #3fff2183
 PHASES = ("test", "walk", "exchange")
 
 
@@ -112,7 +112,7 @@ def roles(step: Step, phase: str) -> dict[int, str]:
         played |= dict.fromkeys(step.move.passed, "passed")
     return played
 
-
+# %% ../../nbs/2_methods/01_traces.ipynb #3a001d29
 def step_table(
     step: Step, phase: str = "exchange", *, caption: str = "", limit: int = 24, width: int = 9
 ) -> Html:

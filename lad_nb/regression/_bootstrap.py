@@ -29,7 +29,7 @@ def drawn_counts(groups: Array, draws: int, seed: int) -> Iterator[Array]:
         counts = np.bincount(picks.ravel(), minlength=size * count).reshape(size, count)
         yield from counts.astype(float).take(groups, axis=1)
 
-# %% ../../nbs/5_regression/04_bootstrap.ipynb #f62a4947
+# %% ../../nbs/5_regression/04_bootstrap.ipynb #25c965bd
 class Draws(NamedTuple):
     """The coefficients of the usable draws, a description, and why they will not do if so."""
 
@@ -40,7 +40,7 @@ class Draws(NamedTuple):
     def factor(self) -> Array:
         """F such that F·Fᵀ is the draws' covariance."""
         centred = (self.params - self.params.mean(axis=0)) / np.sqrt(len(self.params) - 1)
-        return np.linalg.qr(centred, mode="r").T
+        return np.transpose(np.linalg.qr(centred, mode="r"))
 
 
 def bootstrap(
@@ -65,11 +65,14 @@ def bootstrap(
         found = find_minimum(model._replace(w=count * weights), layout, s.x, effort)
         if found.frame is None or len(found.frame.rank_columns) == s.rank:
             kept.append(found.x)
-    method = f"bootstrap of {groups.max() + 1:,} {'rows' if design.cluster is None else 'clusters'}, {len(kept):,} draws"
+    units = "rows" if design.cluster is None else "clusters"
+    method = f"bootstrap of {groups.max() + 1:,} {units}, {len(kept):,} draws"
     method += f" ({draws - len(kept):,} more lost a column)" * (len(kept) < draws)
     params, problem = np.array(kept), ""
     if len(kept) < max(2, draws / 2):
         problem = "most bootstrap draws leave some coefficient undetermined"
-    elif (params == params[0]).all():
-        problem = "every bootstrap draw gives the same fit"
+    elif constant := [
+        j for j in np.flatnonzero(np.ptp(params, axis=0) == 0) if j not in s.redundant
+    ]:
+        problem = f"ties give every bootstrap draw the same {design.names[constant[0]]}"
     return Draws(params, method, problem)

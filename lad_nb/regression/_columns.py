@@ -46,7 +46,7 @@ def as_table(values: Any, name: str, default: str = "") -> pd.DataFrame:
     plain = [default or f"x{j + 1}" for j in range(table.shape[1])]
     return table.set_axis([str(column) for column in table.columns] if named else plain, axis=1)
 
-# %% ../../nbs/5_regression/09_columns.ipynb #e6678d8d
+# %% ../../nbs/5_regression/09_columns.ipynb #8fce9588
 _NUMBER = re.compile(
     r"\s*[(<>]?[-+−–]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d\s.,'’_]*([eE][-+]?\d+)?\s*[%$€£¥‰]?\)?\s*"
 )
@@ -76,7 +76,7 @@ def _date_error(name: str) -> ValueError:
         f"choice, such as (pd.to_datetime(data[{name!r}]) - start).dt.days."
     )
 
-
+# %% ../../nbs/5_regression/09_columns.ipynb #c8e01e76
 def refuse_disguised(column: pd.Series, name: str) -> None:
     """Raise if a column would become categories but holds numbers or dates."""
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
@@ -94,7 +94,8 @@ def refuse_disguised(column: pd.Series, name: str) -> None:
     ):
         unread = counts.index[pd.to_numeric(counts.index, errors="coerce").isna()]
         raise ValueError(
-            f"Column {name!r} is text, but looks like numbers: it holds {[*unread, *counts.index][0]!r}. Convert it with "
+            f"Column {name!r} is text, but looks like numbers: it holds "
+            f"{[*unread, *counts.index][0]!r}. Convert it with "
             "pd.to_numeric, or read it with read_csv's decimal=, thousands= or na_values=. If its "
             f"values are categories, say so with .astype('category'), or C({name}) in a formula."
         )

@@ -21,7 +21,7 @@ from ._encoding import Encoding, columns_encoding, formula_encoding
 from ..solver._inputs import read_weights
 from ..theory._numbers import Array, refuse_misaligned
 
-# %% ../../nbs/5_regression/08_tables.ipynb #c2b17462
+# %% ../../nbs/5_regression/08_tables.ipynb #d210fffc
 class Design(NamedTuple):
     """The rows that a fit uses. `predictor` is the one numeric variable, if there is just one."""
 
@@ -48,7 +48,7 @@ class Design(NamedTuple):
         encoding.learn(pd.DataFrame(0.0, [0], plain))
         return encoding.encode(new)
 
-
+# %% ../../nbs/5_regression/08_tables.ipynb #739e13e9
 def warn(message: str) -> None:
     """Warn, at the line of the caller's own code."""
     level, frame = 1, _getframe()
@@ -56,7 +56,7 @@ def warn(message: str) -> None:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
 
-# %% ../../nbs/5_regression/08_tables.ipynb #ee3108fe
+# %% ../../nbs/5_regression/08_tables.ipynb #88d6e4ab
 def _companion(values: Any, name: str, table: pd.DataFrame, labelled: bool) -> Array | None:
     """Weights or labels as an array, with NaN or None for a gap."""
     if values is None:
@@ -76,7 +76,7 @@ def _companion(values: Any, name: str, table: pd.DataFrame, labelled: bool) -> A
         return np.where(column.isna(), np.nan, pd.factorize(column)[0])
     return numbers(column, name)
 
-
+# %% ../../nbs/5_regression/08_tables.ipynb #27639c46
 def _named_bounds(constraints: dict[str, Any], names: pd.Index) -> dict[str, Any]:
     """Copies of the constraints that were given, with bounds in the order of the columns."""
     if unknown := set(constraints) - {"A_ub", "b_ub", "A_eq", "b_eq", "bounds"}:
@@ -90,7 +90,7 @@ def _named_bounds(constraints: dict[str, Any], names: pd.Index) -> dict[str, Any
         given["bounds"] = [bounds.get(name, (None, None)) for name in names]
     return given
 
-# %% ../../nbs/5_regression/08_tables.ipynb #45e581dc
+# %% ../../nbs/5_regression/08_tables.ipynb #70ee50b6
 def _gaps(columns: dict[str, Any], index: pd.Index, missing: str) -> Array:
     """Which rows lack a value in some column."""
     lacking = np.zeros(len(index), dtype=bool)
@@ -110,7 +110,7 @@ def _gaps(columns: dict[str, Any], index: pd.Index, missing: str) -> Array:
         )
     return lacking
 
-
+# %% ../../nbs/5_regression/08_tables.ipynb #9cc24531
 def _from_table(
     table: pd.DataFrame, encoding: Encoding, others: dict[str, Array], missing: str
 ) -> Design:
@@ -123,8 +123,8 @@ def _from_table(
                 table[~lacking],
                 {name: values[~lacking] for name, values in others.items()},
             )
-        X, y = encoding.learn(table)
-        y = others["y"] if y is None else y
+        X, response = encoding.learn(table)
+        y = others["y"] if response is None else response
         if np.isfinite(X).all() and np.isfinite(y).all():
             break
         computed = {encoding.response: y} | dict(zip(encoding.names, X.T))
@@ -188,7 +188,30 @@ def _from_arrays(X: Any, y: Any, weights: Any, intercept: bool) -> Design | None
         predictor,
     )
 
-# %% ../../nbs/5_regression/08_tables.ipynb #01daa2f3
+# %% ../../nbs/5_regression/08_tables.ipynb #c4b4d46f
+def _with_formula(
+    formula: str, data: Any, caller: FrameType, intercept: bool
+) -> tuple[pd.DataFrame, Encoding]:
+    """The table and the encoding of a formula, which sees the caller's names."""
+    if isinstance(data, pd.Series) or not has_names(data):
+        raise TypeError(
+            f"A formula needs a DataFrame or a dict of columns, not {type(data).__name__}"
+        )
+    table, scope = as_table(data, "data"), {**caller.f_globals, **caller.f_locals}
+    return table, formula_encoding(formula, list(table), scope, intercept)
+
+
+def _with_target(X: Any, y: Any, intercept: bool) -> tuple[pd.DataFrame, Encoding, Array]:
+    """The table and the encoding of X, and the values of y. Either may supply the index."""
+    refuse_misaligned(X=X, y=y)
+    table, target = as_table(X, "X"), as_table(y, "y", default="y")
+    if target.shape != (len(table), 1):
+        raise ValueError(f"y has shape {np.shape(y)}, but X has {len(table)} rows")
+    encoding = columns_encoding(list(table), intercept, has_names(X), target.columns[0])
+    index = table.index if hasattr(X, "iloc") else target.index
+    return table.set_axis(index), encoding, numbers(target.iloc[:, 0], encoding.response)
+
+# %% ../../nbs/5_regression/08_tables.ipynb #78f86647
 def read_design(
     first: Any,
     second: Any,
@@ -208,34 +231,14 @@ def read_design(
         raise TypeError("Give a formula and its data, or X and y")
     design = None if cluster is not None else _from_arrays(first, second, weights, bool(intercept))
     if design is None:
-        others = {}
+        second, others = data if second is None else second, {}
         if isinstance(first, str):
-            source = second if data is None else data
-            if not (
-                hasattr(source, "columns")
-                or isinstance(source, dict)
-                or getattr(getattr(source, "dtype", None), "names", None)
-            ):
-                raise TypeError(
-                    f"A formula needs a DataFrame or a dict of columns, not {type(source).__name__}"
-                )
-            table = as_table(source, "data")
-            encoding = formula_encoding(
-                first, list(table), {**caller.f_globals, **caller.f_locals}, intercept
-            )
+            table, encoding = _with_formula(first, second, caller, intercept)
         else:
-            refuse_misaligned(X=first, y=second)
-            source, table, target = first, as_table(first, "X"), as_table(second, "y", default="y")
-            if target.shape != (len(table), 1):
-                raise ValueError(
-                    f"y has shape {np.shape(second)}, but needs {len(table)} entries, one for each row of X"
-                )
-            if hasattr(second, "iloc") and not hasattr(first, "iloc"):
-                source, table = second, table.set_axis(target.index)
-            encoding = columns_encoding(list(table), intercept, has_names(first), target.columns[0])
-            others["y"] = numbers(target.iloc[:, 0], encoding.response)
+            table, encoding, others["y"] = _with_target(first, second, intercept)
+        labelled = hasattr(first, "iloc") or hasattr(second, "iloc")
         for name, values in [("weights", weights), ("cluster", cluster)]:
-            if (column := _companion(values, name, table, hasattr(source, "iloc"))) is not None:
+            if (column := _companion(values, name, table, labelled)) is not None:
                 others[name] = column
         design = _from_table(table, encoding, others, missing)
     given = _named_bounds(constraints, design.names)

@@ -27,7 +27,7 @@ from formulaic.transforms import TRANSFORMS
 from ._columns import as_table, has_names, numbers, plain, refuse_disguised
 from ..theory._numbers import Array
 
-# %% ../../nbs/5_regression/10_encoding.ipynb #1818dc59
+# %% ../../nbs/5_regression/10_encoding.ipynb #c14d6b71
 def _factors(terms: Any, method: str) -> list[str]:
     return [f.expr for term in terms for f in term.factors if f.eval_method.value == method]
 
@@ -49,7 +49,7 @@ def used_by(terms: Any) -> list[str]:
     inner = [name for expression in _factors(terms, "python") for name in names_in(expression)]
     return list(dict.fromkeys([*_factors(terms, "lookup"), *inner]))
 
-
+# %% ../../nbs/5_regression/10_encoding.ipynb #2845a64d
 def absent(name: str, columns: list[str]) -> ValueError:
     """The error for a column that is not there."""
     folded = {column.strip().lower(): column for column in columns}
@@ -133,7 +133,7 @@ class _Terms:
             return names[0], numbers(table[names[0]], names[0])
         return None
 
-# %% ../../nbs/5_regression/10_encoding.ipynb #0d85a9e8
+# %% ../../nbs/5_regression/10_encoding.ipynb #83c84891
 @dataclass
 class Encoding(_Terms):
     """Terms, with what they learnt from the training rows."""
@@ -157,7 +157,7 @@ class Encoding(_Terms):
             table = table.T if np.ndim(new) == 1 and len(wanted) > 1 else table
             if table.shape[1] != len(wanted) and wanted:
                 raise ValueError(
-                    f"new has {table.shape[1]} columns, but needs {len(wanted)}: {', '.join(wanted)}"
+                    f"new has {table.shape[1]} columns, but needs {len(wanted)}: {wanted}"
                 )
             table = table.set_axis(wanted, axis=1) if wanted else table
         table = self.clean(table, wanted)
@@ -172,7 +172,8 @@ class Encoding(_Terms):
                 if value not in levels
             ]:
                 raise ValueError(
-                    f"Column {name!r} has the level {unseen[0]!r}, which the fit never saw. It knows {levels[:20]}."
+                    f"Column {name!r} has the level {unseen[0]!r}, which the fit never saw. "
+                    f"It knows {levels[:20]}."
                 )
             if name not in self.numeric:
                 table[name] = pd.Categorical(table[name].astype(object), levels)
@@ -230,7 +231,7 @@ def _learn(encoding: Encoding, table: pd.DataFrame) -> tuple[Array, Array | None
         raise ValueError(f"The response {encoding.response} must be one numeric column")
     return X, y[:, 0].copy()
 
-# %% ../../nbs/5_regression/10_encoding.ipynb #80e8564d
+# %% ../../nbs/5_regression/10_encoding.ipynb #237b7c4e
 def formula_encoding(
     text: str, columns: list[str], scope: dict[str, Any], intercept: bool
 ) -> Encoding:
@@ -271,7 +272,7 @@ def formula_encoding(
     used = [name for name in used_by([*formula.rhs, *formula.lhs]) if name in columns]
     return Encoding(formula.lhs, formula.rhs, used, context, formula.lhs[0].factors[0].expr)
 
-
+# %% ../../nbs/5_regression/10_encoding.ipynb #5308f057
 def columns_encoding(
     columns: list[str], intercept: bool, named: bool, response: str = "y"
 ) -> Encoding:

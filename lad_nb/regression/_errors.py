@@ -23,7 +23,7 @@ from ..solver._tolerances import AT_ZERO, CLEARLY_INDEPENDENT
 from ..theory._numbers import Array
 from ..theory._solution import Solution
 
-# %% ../../nbs/5_regression/03_errors.ipynb #b25c8245
+# %% ../../nbs/5_regression/03_errors.ipynb #6344c1b1
 class NoErrors(Exception):
     """Why standard errors cannot be estimated."""
 
@@ -32,7 +32,7 @@ def sandwich(design: Design, rows: Array, w: Array, density: Array, tau: float) 
     """The factor F, given the densities of some weighted rows."""
     with np.errstate(all="ignore"):
         frame = next(frames(read_model(design.X, design.y, tau, design.w)[0]))
-    scale, parts = frame.scale[frame.columns], blocks(len(rows), 4 * len(frame.columns))
+    scale, parts = frame.scale[frame.columns], blocks(len(rows), 16 * len(frame.columns), least=256)
     sums = np.empty((len(parts), 2, len(scale), len(scale)))
 
     def add_up(k: int, block: slice) -> None:
@@ -70,16 +70,19 @@ def bandwidth(m: int, tau: float) -> float:
         h /= 2
     return float(h)
 
-# %% ../../nbs/5_regression/03_errors.ipynb #586c96cb
+# %% ../../nbs/5_regression/03_errors.ipynb #c36f69ff
 def nid_density(design: Design, s: Solution, rows: Array, w: Array, tau: float, h: float) -> Array:
     """The densities, from the distance between two neighbouring fits."""
     low, high = (
         solve(design.X, design.y, t, design.w, x0=s.x, **design.constraints)
         for t in (tau - h, tau + h)
     )
-    gaps = (high.residuals - low.residuals)[rows]
-    noise = AT_ZERO * (abs(design.y) + abs(high.residuals) + abs(low.residuals))[rows]
-    return np.divide(2 * h, w * gaps, out=np.zeros(len(rows)), where=gaps > noise)
+    gaps = (design.X @ (high.x - low.x))[rows]
+    narrow = np.flatnonzero(gaps <= 1e-3 * gaps.max())
+    gaps[narrow] *= gaps[narrow] > AT_ZERO * abs(design.X[rows[narrow]]) @ (
+        abs(high.x) + abs(low.x)
+    )
+    return np.divide(2 * h, w * gaps, out=np.zeros(len(rows)), where=gaps > 0)
 
 
 def ker_density(u: Array, tau: float, h: float) -> Array:

@@ -26,7 +26,7 @@ from ..theory._solution import Solution
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../../nbs/5_regression/02_fit.ipynb #57e73e65
+# %% ../../nbs/5_regression/02_fit.ipynb #54c5797e
 @dataclass(frozen=True, repr=False, eq=False)
 class _Estimates:
     """What a fit knows without any standard errors."""
@@ -48,7 +48,7 @@ class _Estimates:
     @property
     def fittedvalues(self) -> pd.Series:
         """ŷ for the rows that were used."""
-        return pd.Series(self._design.y + self.solution.residuals, self._design.index)
+        return pd.Series(self._design.X @ self.solution.x, self._design.index)
 
     @property
     def loss(self) -> float:
@@ -69,7 +69,7 @@ class _Estimates:
         constant = solve(np.ones(len(y)), y, self.tau, w).objective
         return 1 - self.solution.objective / constant if constant else np.nan
 
-# %% ../../nbs/5_regression/02_fit.ipynb #a259db83
+# %% ../../nbs/5_regression/02_fit.ipynb #1c1507b1
 @dataclass(frozen=True, repr=False, eq=False)
 class _Inference(_Estimates):
     """What follows from the standard errors."""
@@ -86,8 +86,14 @@ class _Inference(_Estimates):
             warn(f"Standard errors cannot be estimated: {self._spread.problem}.")
         return self._spread.factor
 
+    def _freedom(self) -> int:
+        cluster, w = self._design.cluster, self._design.w
+        if cluster is None:
+            return self.nobs - self.solution.rank
+        return len(np.unique(cluster if w is None else cluster[w > 0])) - 1
+
     def _margin(self, alpha: float) -> float:
-        return stdtrit(self.nobs - self.solution.rank, 1 - read_tau(alpha, "alpha") / 2)
+        return stdtrit(self._freedom(), 1 - read_tau(alpha, "alpha") / 2)
 
     @property
     def bse(self) -> pd.Series:
@@ -104,7 +110,7 @@ class _Inference(_Estimates):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each coefficient being zero."""
-        return 2 * stdtr(self.nobs - self.solution.rank, -abs(self.tvalues))
+        return 2 * stdtr(self._freedom(), -abs(self.tvalues))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Lower and upper confidence limits at the level 1 − alpha, in columns 0 and 1."""
@@ -117,7 +123,7 @@ class _Inference(_Estimates):
         F[list(self.solution.redundant)] = np.nan
         return pd.DataFrame(F @ F.T, self._design.names, self._design.names)
 
-# %% ../../nbs/5_regression/02_fit.ipynb #6d6c74cd
+# %% ../../nbs/5_regression/02_fit.ipynb #90700357
 class Fit(_Inference):
     """A fitted quantile regression, from `lad.fit`. `solution` is the solver's proven answer.
 
@@ -151,9 +157,10 @@ class Fit(_Inference):
         return plot_fit(self, ax)
 
     def __repr__(self) -> str:
-        return f"Fit of {self._design.response} at τ = {self.tau:g}, {self.nobs:,} rows\n{self.params.to_string()}"
+        title = f"Fit of {self._design.response} at τ = {self.tau:g}, {self.nobs:,} rows"
+        return f"{title}\n{self.params.to_string()}"
 
-
+# %% ../../nbs/5_regression/02_fit.ipynb #660dda35
 def fit_design(design: Design, tau: float, options: ErrorOptions, x0: Any = None) -> Fit:
     """Fit a design that has been read."""
     solution = solve(
@@ -166,7 +173,7 @@ def fit_design(design: Design, tau: float, options: ErrorOptions, x0: Any = None
         )
     return Fit(float(tau), solution, design, options)
 
-# %% ../../nbs/5_regression/02_fit.ipynb #5e6a0257
+# %% ../../nbs/5_regression/02_fit.ipynb #42500746
 def fit(
     formula_or_X: Any,
     data_or_y: Any = None,
@@ -203,8 +210,8 @@ def fit(
                 the number of draws, and their seed
     progress    show a bar during long work
 
-    >>> lad.fit("stack_loss ~ air_flow", lad.datasets.stackloss(), tau=0.75).params.round(2).to_dict()
-    {'Intercept': -52.83, 'air_flow': 1.19}
+    >>> lad.fit("foodexp ~ income", lad.datasets.engel(), tau=0.75).params.round(2).to_dict()
+    {'Intercept': 62.4, 'income': 0.64}
     """
     options = read_error_options(se, cluster, draws, seed, progress)
     constraints = {"A_ub": A_ub, "b_ub": b_ub, "A_eq": A_eq, "b_eq": b_eq, "bounds": bounds}

@@ -33,7 +33,7 @@ def least_squares(design: Design) -> Array:
     x[frame.columns] = scale * np.linalg.lstsq(A, design.y * root, rcond=1e-15)[0]
     return x
 
-# %% ../../nbs/5_regression/12_plots.ipynb #ecfb6376
+# %% ../../nbs/5_regression/12_plots.ipynb #754f837f
 def plot_fit(fit: Any, ax: Any = None) -> Figure:
     """A Fit beside least squares, or its residuals."""
     design, r = fit._design, fit.solution.residuals
@@ -50,7 +50,7 @@ def plot_fit(fit: Any, ax: Any = None) -> Figure:
         order = np.union1d(shown, [t.argmin(), t.argmax()])
         order = order[t[order].argsort()]
         ax.plot(t[shown], design.y[shown], "o", markeredgewidth=0, **points)
-        ax.plot(t[order], (design.y + r)[order], color=BLUE, linewidth=2, label=name)
+        ax.plot(t[order], design.X[order] @ fit.solution.x, color=BLUE, linewidth=2, label=name)
         ax.plot(
             t[order],
             design.X[order] @ least_squares(design),
@@ -60,7 +60,7 @@ def plot_fit(fit: Any, ax: Any = None) -> Figure:
         )
         ax.set(xlabel=plain(label), ylabel=plain(design.response))
     else:
-        ax.plot((design.y + r)[shown], -r[shown], "o", markeredgewidth=0, **points)
+        ax.plot(design.X[shown] @ fit.solution.x, -r[shown], "o", markeredgewidth=0, **points)
         ax.axhline(0, color=BLUE, linewidth=2, label=name)
         ax.set(xlabel=plain(f"fitted {design.response}"), ylabel="residual")
     if len(shown) < len(r):
@@ -68,7 +68,7 @@ def plot_fit(fit: Any, ax: Any = None) -> Figure:
     ax.legend(facecolor=PAPER, labelcolor=INK)
     return ax.figure
 
-# %% ../../nbs/5_regression/12_plots.ipynb #5444a5fd
+# %% ../../nbs/5_regression/12_plots.ipynb #1639f0e9
 def _panels(design: Design) -> tuple[Figure, list[Any]]:
     count = len(design.names)
     columns = min(count, 2 if count == 4 else 3)
@@ -92,7 +92,7 @@ def _with_key(picture: Figure) -> Figure:
     )
     return picture
 
-
+# %% ../../nbs/5_regression/12_plots.ipynb #2c115cb2
 def plot_quantiles(fits: list[Any], alpha: float) -> Figure:
     """Each coefficient of some Fits against the quantile, with its confidence band."""
     picture, axes = _panels(fits[0]._design)

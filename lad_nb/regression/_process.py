@@ -62,7 +62,7 @@ def sweep(working: WorkingSet, way: int) -> Iterator[tuple[float, float, Array]]
         theta = end
     raise ConvergenceError("The quantile process did not reach the end of the range")
 
-# %% ../../nbs/5_regression/06_process.ipynb #2c24b79c
+# %% ../../nbs/5_regression/06_process.ipynb #3e0cebb8
 BRIEF = 1e-11
 
 
@@ -89,7 +89,7 @@ def pieces(model: Model, effort: Effort) -> list[tuple[float, Array]]:
     """The θ at which each minimum takes over, with that minimum, in rising order."""
     median, frame = solve(model.A, model.b, 0.5, model.w), next(frames(model))
     centred, found = model._replace(b=-median.residuals), []
-    for way in (-1, 1) if median.rank else ():
+    for way in (-1, 1) if median.rank and median.objective else ():
         working = WorkingSet(
             centred, frame, nudge_for(centred.b), 0 * median.x, np.arange(len(model.b))
         )
@@ -97,16 +97,19 @@ def pieces(model: Model, effort: Effort) -> list[tuple[float, Array]]:
         for start, end, loads in sweep(working, way):
             effort.report(f"τ = {(1 + end) / 2:.3f}", 1)
             if abs(end - start) > BRIEF:
-                found.append((min(start, end), proven(model, working, (start + end) / 2, loads)))
+                x = proven(model, working, (start + end) / 2, loads)
+                found.append((min(start, end), x, working.basis.copy()))
     found.sort(key=lambda piece: piece[0])
-    size = abs(model.A).max(axis=0)
-    moved = [
-        abs(a - b) @ size > 16 * EPSILON * (abs(a) @ size)
-        for (_, a), (_, b) in zip(found, found[1:])
-    ]
-    return [piece for piece, new in zip(found, [True, *moved]) if new] or [(-1, median.x)]
+    distinct = [(-1.0, found[0][1] if found else median.x)]
+    for theta, x, basis in found:
+        B, b, last = model.A[basis], model.b[basis], distinct[-1][1]
+        if (x != last).any() and (
+            abs(B @ last - b) > EPSILON * (abs(B) @ abs(last) + abs(b))
+        ).any():
+            distinct.append((theta, x))
+    return distinct
 
-# %% ../../nbs/5_regression/06_process.ipynb #c2a160f0
+# %% ../../nbs/5_regression/06_process.ipynb #061a93ab
 class QuantileProcess:
     """The fit at every quantile, from `lad.quantile_process`.
 
@@ -134,7 +137,7 @@ class QuantileProcess:
         return plot_process(self._design, self.params)
 
     def __repr__(self) -> str:
-        return f"Quantile process of {self._design.response}, with {len(self.breakpoints):,} breakpoints"
+        return f"Quantile process of {self._design.response}: {len(self.breakpoints):,} breakpoints"
 
 # %% ../../nbs/5_regression/06_process.ipynb #68a5993c
 def quantile_process(

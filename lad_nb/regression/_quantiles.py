@@ -52,7 +52,7 @@ class _ByQuantile(Mapping[float, Fit]):
         """The standard errors, one row a quantile."""
         return pd.DataFrame([fit.bse for fit in self._fits], pd.Index(self, name="tau"))
 
-# %% ../../nbs/5_regression/05_quantiles.ipynb #e731de11
+# %% ../../nbs/5_regression/05_quantiles.ipynb #127445dd
 class QuantileFits(_ByQuantile):
     """The result of `lad.fit_quantiles`: a mapping from each quantile to its `Fit`.
 
@@ -77,7 +77,7 @@ class QuantileFits(_ByQuantile):
         *,
         rearrange: bool = False,
     ) -> pd.DataFrame:
-        """Predictions for two of the quantiles, by default the outermost, as "lower" and "upper"."""
+        """Two quantiles' predictions, by default the outermost, as "lower" and "upper"."""
         ends = [
             self._fits[k].tau if tau is None else self[tau].tau
             for k, tau in [(0, lower), (-1, upper)]
@@ -101,7 +101,7 @@ class QuantileFits(_ByQuantile):
     def __repr__(self) -> str:
         return f"Fits of {self._design.response} at {len(self)} quantiles\n{self.params}"
 
-# %% ../../nbs/5_regression/05_quantiles.ipynb #65a0be6f
+# %% ../../nbs/5_regression/05_quantiles.ipynb #da9bcc0b
 def fit_quantiles(
     formula_or_X: Any,
     data_or_y: Any = None,
@@ -121,7 +121,8 @@ def fit_quantiles(
     [0.4, 0.47, 0.56, 0.64, 0.69]
     """
     wanted = {
-        round(read_tau(tau, "each of taus"), 15) for tau in np.ravel(np.array(taus, dtype=object))
+        float(format(read_tau(tau, "each of taus"), ".15g"))
+        for tau in np.ravel(np.array(taus, dtype=object))
     }
     if not wanted:
         raise ValueError("taus is empty")

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..theory._text import STYLE, as_text, decimal, facts, html_table
 
-# %% ../../nbs/5_regression/11_summary.ipynb #087fb43a
+# %% ../../nbs/5_regression/11_summary.ipynb #fcff6adb
 @dataclass(frozen=True, repr=False)
 class Summary:
     """A report that prints as text, and displays as HTML in a notebook."""
@@ -45,9 +45,10 @@ class Summary:
             for note in self._notes
         )
         gap = '<div style="height:8px"></div>'
-        return f'<div style="{STYLE};width:fit-content;max-width:100%;padding:4px">{facts(self._title, self._facts)}{gap}{table}{notes}</div>'
+        style = f"{STYLE};width:fit-content;max-width:100%;padding:4px"
+        return f'<div style="{style}">{facts(self._title, self._facts)}{gap}{table}{notes}</div>'
 
-# %% ../../nbs/5_regression/11_summary.ipynb #ce9f57d1
+# %% ../../nbs/5_regression/11_summary.ipynb #4b2f1082
 def _number(value: float, digits: int = 5) -> str:
     return "NaN" if np.isnan(value) else decimal(value, digits)
 
@@ -61,12 +62,10 @@ def _notes(fit: Any) -> list[str]:
     if fit._spread.problem:
         notes.append(f"No standard errors: {fit._spread.problem}.")
     elif np.count_nonzero(s.residuals == 0) > max(3 * s.rank, fit.nobs / 20):
-        notes.append(
-            "Many rows are tied on the fit. The standard errors assume a continuous response, and may mislead."
-        )
+        notes.append("Many rows are tied on the fit, so the standard errors may mislead.")
     return notes
 
-
+# %% ../../nbs/5_regression/11_summary.ipynb #7ba2f4b5
 def _rows_used(fit: Any) -> str:
     dropped, unweighted = fit._design.dropped, len(fit._design.y) - fit.nobs
     return (

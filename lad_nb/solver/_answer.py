@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['free_sides', 'has_room', 'is_unique', 'FloatSolution', 'float_solution']
 
-# %% ../../nbs/4_solver/12_answer.ipynb #5d7c50ef
+# %% ../../nbs/4_solver/12_answer.ipynb #dd895696
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,22 +13,23 @@ import numpy as np
 
 from ._frame import Frame, forward, frames, unit_rows
 from ._inputs import Layout, Model, NotFinite
-from ._proof import audit
+from ._passes import weights_of
+from ._proof import Audit, audit
 from ._recovery import Found
-from ._tolerances import AT_END, AT_ZERO
+from ._tolerances import AT_END, AT_ZERO, LEVEL
 from ._working import gather
 from ..theory._numbers import Array
 from ..theory._solution import ConvergenceError, Solution
 
-# %% ../../nbs/4_solver/12_answer.ipynb #b85dd4a5
+# %% ../../nbs/4_solver/12_answer.ipynb #20ddbe9d
 def free_sides(model: Model, rows: Array, u: Array, nu: Array, pull: Array) -> Array:
     """For the constraints and then some rows: ±1 if it may leave zero to that side, else 0."""
     place = u[rows] / (2 if model.w is None else 2 * model.w[rows]) + model.tau
     near = AT_END * min(model.tau, 1 - model.tau)
-    idle = (abs(nu[:, None] * model.G) <= AT_END * pull).all(axis=1)
+    idle = (abs(nu[:, None] * model.G) <= 100 * LEVEL * pull).all(axis=1)
     return np.concatenate([-1.0 * idle, 1.0 * (place >= 1 - near) - (place <= near)])
 
-
+# %% ../../nbs/4_solver/12_answer.ipynb #0c63d612
 def has_room(rates: Array) -> bool:
     """Whether some direction has no negative rate, and one positive."""
     from scipy.optimize import linprog
@@ -41,15 +42,17 @@ def has_room(rates: Array) -> bool:
         raise ConvergenceError(f"Could not decide whether the minimum is unique: {best.message}")
     return bool(best.fun < -0.5)
 
-# %% ../../nbs/4_solver/12_answer.ipynb #b68640ca
+# %% ../../nbs/4_solver/12_answer.ipynb #95ce6536
 def is_unique(
-    model: Model, frame: Frame | None, basis: Array, x: Array, u: Array, nu: Array, r: Array
+    model: Model, frame: Frame | None, basis: Array, x: Array, u: Array, nu: Array, proof: Audit
 ) -> bool:
     """Whether a proven minimum is the only one."""
     n, walls, rows = len(x), len(nu), basis[basis >= 0]
     if frame and len(frame.columns) < n:
         return False
-    pull = abs(u[rows]) @ abs(model.A[rows]) + nu @ abs(model.G)
+    pull, r, strengths = proof.forces, proof.r, abs(model.A[rows].T * weights_of(model)[rows]).T
+    if (strengths <= LEVEL * pull).all(axis=1).any():
+        return False  # Some basis row is lost in the rounding of heavier ones.
     sides = free_sides(model, rows, u, nu, pull)
     if not sides[walls:].any() and not sides[-1 - basis[basis < 0]].any():
         return True
@@ -69,7 +72,7 @@ def is_unique(
     directions = np.linalg.svd(held)[0][:, held.shape[1] :]
     return not has_room((W * sides).T[zero & (sides != 0)] @ directions)
 
-# %% ../../nbs/4_solver/12_answer.ipynb #15f9d9b5
+# %% ../../nbs/4_solver/12_answer.ipynb #a4ebc310
 @dataclass(frozen=True, repr=False, eq=False)
 class FloatSolution(Solution):
     """A Solution in floating point."""
@@ -82,10 +85,10 @@ class FloatSolution(Solution):
     @cached_property
     def unique(self) -> bool:
         """Whether x is the only minimum, to within rounding. Computed on first use."""
-        if not self.verify():
+        if (proof := self._proof()) is None:
             raise ValueError("The data or the solution have been changed since the solve")
         return is_unique(
-            self._model, self._frame, self._basis, self.x, self.dual, self._nu(), self.residuals
+            self._model, self._frame, self._basis, self.x, self.dual, self._nu(), proof
         )
 
     def _nu(self) -> Array:
@@ -93,16 +96,29 @@ class FloatSolution(Solution):
 
     def verify(self) -> bool:
         """Check the proof again, from the data and the fields as they now stand."""
+        return self._proof() is not None
+
+    def _proof(self) -> Audit | None:
+        model, x, u, nu = (
+            self._model,
+            np.array(self.x, float),
+            np.array(self.dual, float),
+            self._nu(),
+        )
+        if (
+            (*u.shape, *x.shape) != model.A.shape
+            or u.shape != model.b.shape
+            or nu.shape != model.h.shape
+        ):
+            return None
         try:
-            verdict = audit(
-                self._model, np.array(self.x, float), np.array(self.dual, float), self._nu()
-            )
+            verdict = audit(model, x, u, nu)
         except NotFinite:
-            return False
+            return None
         same = abs(verdict.objective - self.objective) <= AT_END * verdict.objective
-        return verdict.sides_agree and verdict.balanced and bool(same)
+        return verdict if verdict.sides_agree and verdict.balanced and same else None
 
-
+# %% ../../nbs/4_solver/12_answer.ipynb #4b7700c8
 def float_solution(model: Model, layout: Layout, found: Found, exchanges: int) -> Solution:
     """Wrap a proven minimum."""
     n, walls = len(found.x), len(found.nu)

@@ -6,9 +6,9 @@
 __all__ = ['Frame', 'forward', 'backward', 'column_scales', 'unit_rows', 'quick_frame', 'independent_columns', 'careful_frame',
            'careful_frames', 'frames']
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #1ffa873a
+# %% ../../nbs/4_solver/02_scaling.ipynb #a3ac2817
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,10 +30,10 @@ class Frame(NamedTuple):
     L: Array
     rank_columns: Array
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #a581056f
+# %% ../../nbs/4_solver/02_scaling.ipynb #b63877a4
 @kernel(MATRIX, MATRIX, VECTOR)
 def forward(L: Array, W: Array, scale: Array) -> None:
-    """Overwrite W with L⁻¹·diag(scale)·W, a few columns at a time so that they stay in the cache."""
+    """Overwrite W with L⁻¹·diag(scale)·W, in stretches that stay in the cache."""
     for start in range(0, W.shape[1], 256):
         for j in range(len(L)):
             line, unit, pivot = W[j, start : start + 256], scale[j], L[j, j]
@@ -133,15 +133,19 @@ def independent_columns(R: Array) -> list[int]:
             kept.append(j)
     return kept
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #69694a32
+# %% ../../nbs/4_solver/02_scaling.ipynb #ad88a962
 def careful_frame(model: Model, scale: Array, constraints: bool) -> Frame:
     """A frame from every row, with the constraints' rows if asked."""
-    R = np.empty((0, len(scale)))
+    R: Any = np.empty((0, len(scale)))
     for W in _all_rows(model, constraints):
         unit_rows(W, scale, np.empty(W.shape[1]))
         R = np.linalg.qr(np.hstack([R.T, W]).T, mode="r") if W.size else R
     columns = np.array(independent_columns(R), dtype=np.int64)
-    L = np.linalg.qr(R[:, columns], mode="r").T.copy() if len(columns) else np.empty((0, 0))
+    L = (
+        np.transpose(np.linalg.qr(R[:, columns], mode="r")).copy()
+        if len(columns)
+        else np.empty((0, 0))
+    )
     return Frame(columns, scale * np.isin(np.arange(len(scale)), columns), L, columns)
 
 # %% ../../nbs/4_solver/02_scaling.ipynb #b96ca15a
@@ -176,7 +180,7 @@ def careful_frames(model: Model) -> Iterator[Frame]:
         if len(frame.columns) >= len(tried[best].columns):
             yield frame._replace(rank_columns=tried[best].columns)
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #0c63f192
+# %% ../../nbs/4_solver/02_scaling.ipynb #71361c34
 def frames(model: Model) -> Iterator[Frame]:
     """Frames to try, the cheapest first."""
     m, n = model.A.shape
@@ -191,4 +195,5 @@ def frames(model: Model) -> Iterator[Frame]:
         careful.append(frame)
         yield frame
     for frame in careful:
-        yield frame._replace(L=np.eye(len(frame.columns)))
+        if (frame.L.diagonal() ** 2 > CLEARLY_INDEPENDENT * (frame.L**2).sum(axis=1)).all():
+            yield frame._replace(L=np.eye(len(frame.columns)))

@@ -41,7 +41,7 @@ def _from_objects(values: Any, name: str) -> Array:
     except (TypeError, OverflowError) as error:
         raise ValueError(f"{name} must hold real numbers that fit in a float: {error}") from None
 
-# %% ../../nbs/4_solver/14_inputs.ipynb #86b1002b
+# %% ../../nbs/4_solver/14_inputs.ipynb #17131b4e
 def real_array(values: Any, name: str) -> Array:
     """An array of real numbers, which is the caller's own memory where possible."""
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
@@ -65,7 +65,7 @@ def real_array(values: Any, name: str) -> Array:
         )
     return array if array.dtype.kind in "fiub" else _from_objects(values, name)
 
-
+# %% ../../nbs/4_solver/14_inputs.ipynb #1ae2e7f8
 def read_vector(values: Any, name: str, length: int, of: str) -> Array:
     """A vector with one entry for each of something. A single column will do."""
     vector = real_array(values, name)
@@ -77,7 +77,7 @@ def read_vector(values: Any, name: str, length: int, of: str) -> Array:
         )
     return vector
 
-# %% ../../nbs/4_solver/14_inputs.ipynb #5abd391c
+# %% ../../nbs/4_solver/14_inputs.ipynb #4a881873
 class NotFinite(Exception):
     """A sum over the data was not finite."""
 
@@ -91,7 +91,7 @@ def not_finite(values: Array, name: str) -> ValueError | None:
             return ValueError(f"{place} is {block[tuple(bad[0])]}, which is not finite")
     return None
 
-
+# %% ../../nbs/4_solver/14_inputs.ipynb #a150d0c2
 def finite(values: Array, name: str) -> Array:
     """A small array as floats, checked at once."""
     values = np.asarray(values, dtype=float)
@@ -99,7 +99,7 @@ def finite(values: Array, name: str) -> Array:
         raise error
     return values
 
-# %% ../../nbs/4_solver/14_inputs.ipynb #f48aee4e
+# %% ../../nbs/4_solver/14_inputs.ipynb #33678e8e
 class Model(NamedTuple):
     """Rows A·x ≈ b with weights w (None for ones) at the quantile tau, subject to G·x ≤ h."""
 
@@ -110,7 +110,7 @@ class Model(NamedTuple):
     G: Array
     h: Array
 
-
+# %% ../../nbs/4_solver/14_inputs.ipynb #36a14673
 class Layout(NamedTuple):
     """G holds A_ub, then A_eq, −A_eq, the finite upper bounds and the finite lower ones."""
 
@@ -152,7 +152,7 @@ class Layout(NamedTuple):
         """x within its bounds exactly."""
         return np.clip(x, self.lower, self.upper)
 
-# %% ../../nbs/4_solver/14_inputs.ipynb #e8ed623a
+# %% ../../nbs/4_solver/14_inputs.ipynb #3d338d51
 def read_constraints(A: Any, b: Any, kind: str, n: int) -> tuple[Array, Array]:
     """The matrix and the vector of the "ub" or "eq" constraints."""
     A_name, b_name = f"A_{kind}", f"b_{kind}"
@@ -169,7 +169,7 @@ def read_constraints(A: Any, b: Any, kind: str, n: int) -> tuple[Array, Array]:
         )
     return finite(G, A_name), h
 
-
+# %% ../../nbs/4_solver/14_inputs.ipynb #693f7f82
 def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     """The lower and the upper bounds, infinite where there is none."""
     if hasattr(bounds, "lb"):

@@ -26,7 +26,7 @@ FOLDED, POINT, PULL, SIZE, LOAD, DOUBT, LENGTH, EDGE, SPARE, SLOTS = range(10)
 OPEN, PARKED = -1, -2
 MINIMUM, UNFINISHED, UNBOUNDED = range(3)
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #430bf6d0
+# %% ../../nbs/4_solver/04_kernel.ipynb #cd50a31b
 @helper
 def dot(a: Array, b: Array) -> float:
     """a·b."""
@@ -45,21 +45,19 @@ def add(target: Array, share: float, source: Array) -> None:
 
 @kernel(VECTOR, MATRIX, VECTOR)
 def combine(d: Array, W: Array, v: Array) -> None:
-    """v = Wᵀ·d, four lines of W at a time, so that v is written less often."""
-    for i in range(len(v)):
-        v[i] = 0
-    fours = len(d) // 4 * 4
-    for j in range(0, fours, 4):
-        a, b, c, e = d[j], d[j + 1], d[j + 2], d[j + 3]
+    """v = Wᵀ·d, five lines of W at a time, so that v is written less often."""
+    last = len(d) - 1
+    for j in range(0, len(d), 5):
+        p, q, s, t = min(j + 1, last), min(j + 2, last), min(j + 3, last), min(j + 4, last)
+        a, b, c, e, f = d[j], d[p] * (p > j), d[q] * (q > p), d[s] * (s > q), d[t] * (t > s)
         for i in range(len(v)):
-            v[i] += a * W[j, i] + b * W[j + 1, i] + c * W[j + 2, i] + e * W[j + 3, i]
-    for j in range(fours, len(d)):
-        add(v, d[j], W[j])
+            total = a * W[j, i] + b * W[p, i] + c * W[q, i] + e * W[s, i] + f * W[t, i]
+            v[i] = v[i] + total if j else total
 
 
 _combine, _long_step = linked(combine), linked(long_step)
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #2f3f34dd
+# %% ../../nbs/4_solver/04_kernel.ipynb #3c4a038b
 @helper
 def weigh(edge: Array, slots: Array, j: int) -> None:
     """Work out the load of one slot, its doubt, and the length of its edge."""
@@ -73,7 +71,7 @@ def weigh(edge: Array, slots: Array, j: int) -> None:
 
 @helper
 def choose_edge(lines: Array, slots: Array, basis: Array) -> tuple[int, float, float]:
-    """The slot to release, to which side, and how much slope there is to use up. Slot −1 if none."""
+    """The slot to release (−1 if none), to which side, and the slope to use up."""
     best, side, need, steepest, opening = -1, 0.0, 0.0, 0.0, False
     for j in range(len(basis)):
         row, z = basis[j], slots[LOAD, j]
@@ -163,7 +161,7 @@ def reweigh(W: Array, lines: Array, C: Array, slots: Array, basis: Array) -> flo
         slots[LOAD, j] += dot(C[j], slots[SPARE])
     return least
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #abfd42cb
+# %% ../../nbs/4_solver/04_kernel.ipynb #202948ca
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, INDICES, INDICES, WHOLE, NUMBER, NUMBER)
 def take_step(
     W: Array,
@@ -176,7 +174,7 @@ def take_step(
     side: float,
     length: float,
 ) -> float:
-    """Pass the rows `met` but the last, which enters. Returns the largest dual taken from the pull."""
+    """Pass the rows `met` but the last, which enters. Returns the largest dual removed."""
     add(lines[RESIDUAL], length, lines[RATE])
     add(slots[POINT], length, slots[EDGE])
     removed, leaving, basis[slot] = 0.0, basis[slot], met[-1]

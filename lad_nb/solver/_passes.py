@@ -6,11 +6,12 @@
 __all__ = ['TILE', 'BLOCK', 'load_tile', 'take_rows', 'doubles', 'take', 'evenly', 'thread_limit', 'blocks', 'share_out',
            'weights_of', 'over_blocks']
 
-# %% ../../nbs/4_solver/15_passes.ipynb #daa22de3
+# %% ../../nbs/4_solver/15_passes.ipynb #f6c2b60f
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any
 
@@ -30,7 +31,7 @@ from lad_nb.solver._compile import (
 from ._inputs import Model
 from ..theory._numbers import Array
 
-TILE, BLOCK = 128, 2**18
+TILE, BLOCK = 128, 2**19
 _DOUBLE = np.dtype(float)
 
 # %% ../../nbs/4_solver/15_passes.ipynb #24cff20c
@@ -122,7 +123,10 @@ def thread_limit() -> int:
         1, min(cores or 1, 8, *asked, *(library.num_threads or 1 for library in _libraries()))
     )
 
-# %% ../../nbs/4_solver/15_passes.ipynb #62fc7c3c
+# %% ../../nbs/4_solver/15_passes.ipynb #9f47df59
+_sharing = ContextVar("sharing", default=False)
+
+
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(7, thread_name_prefix="lad_nb")
@@ -146,15 +150,17 @@ def share_out(work: Callable[[int, slice], None], parts: list[slice]) -> None:
                 return
             work(*part)
 
-    if len(parts) > 1:
-        with suppress(RuntimeError):  # No thread can be started while Python shuts down.
-            helpers += [
-                _pool(os.getpid()).submit(drain) for _ in range(min(thread_limit(), len(parts)) - 1)
-            ]
+    if len(parts) < 2 or _sharing.get():
+        return drain()
+    token = _sharing.set(True)
     try:
+        with suppress(RuntimeError):  # No thread can be started while Python shuts down.
+            for _ in range(min(thread_limit(), len(parts)) - 1):
+                helpers.append(_pool(os.getpid()).submit(copy_context().run, drain))
         drain()
     finally:
         waiting.clear()
+        _sharing.reset(token)
     for helper in helpers:
         if not helper.cancel():
             helper.result()

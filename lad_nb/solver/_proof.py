@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['audit_rows', 'Audit', 'audit', 'precise_residuals', 'refine', 'vertex', 'write_duals', 'duals']
 
-# %% ../../nbs/4_solver/06_proof.ipynb #95b27711
+# %% ../../nbs/4_solver/06_proof.ipynb #1aa319a1
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +27,13 @@ from lad_nb.solver._compile import (
 from ._frame import backward
 from ._inputs import Model, NotFinite
 from ._passes import TILE, load_tile, over_blocks, weights_of
-from ._tolerances import AT_ZERO, BALANCE, EPSILON
+from ._tolerances import AT_ZERO, BALANCE, EPSILON, GAP
 from ._working import WorkingSet, gather
 from ..theory._numbers import Array
 
 _load_tile, _combine, _backward = linked(load_tile), linked(k.combine), linked(backward)
 
-# %% ../../nbs/4_solver/06_proof.ipynb #01f3b146
+# %% ../../nbs/4_solver/06_proof.ipynb #5d5a588a
 @kernel(
     ANY_MATRIX,
     ANY_VECTOR,
@@ -59,7 +59,10 @@ def audit_rows(
     high: float,
     sums: Array,
 ) -> None:
-    """Write r and mark the wrong rows. `sums` gets Aᵀu, |A|ᵀ|u|, u·r and the count of wrong rows."""
+    """Write r and mark the wrong rows.
+
+    `sums` gets Aᵀu, |A|ᵀ|u|, the objective, the count of wrong rows, and the gap.
+    """
     n = len(x)
     tile, miss, weight, size = np.empty((n, TILE)), np.empty(TILE), np.empty(TILE), np.empty(TILE)
     for start in range(0, len(b), TILE):
@@ -76,18 +79,20 @@ def audit_rows(
                 scale += abs(tile[j, i] * duals[i])
             sums[j] += pull
             sums[n + j] += scale
-        total, faults = 0.0, 0
+        total, faults, gap = 0.0, 0, 0.0
         for i in range(count):
             least, most, doubt = low * weight[i], high * weight[i], AT_ZERO * size[i]
             under = (duals[i] < least) | ((miss[i] > doubt) & (duals[i] < most))
             over = (duals[i] > most) | ((miss[i] < -doubt) & (duals[i] > least))
             marks[i], faults = under | over, faults + (under | over)
             residuals[i] = miss[i] * (not abs(miss[i]) <= 2 * EPSILON * size[i] < np.inf)
-            total += residuals[i] * (most if miss[i] > 0 else least)
+            slope = most if miss[i] > 0 else least
+            total, gap = total + residuals[i] * slope, gap + residuals[i] * (slope - duals[i])
         sums[2 * n] += total
         sums[2 * n + 1] += faults
+        sums[2 * n + 2] += gap
 
-# %% ../../nbs/4_solver/06_proof.ipynb #15ce62eb
+# %% ../../nbs/4_solver/06_proof.ipynb #f9cf7964
 class Audit(NamedTuple):
     """The residuals, and what the check of a certificate found, for rows and for constraints."""
 
@@ -96,10 +101,12 @@ class Audit(NamedTuple):
     wrong: Array
     wrong_walls: Array
     objective: float
+    forces: Array
     sides_agree: bool
     balanced: bool
+    tight: bool
 
-
+# %% ../../nbs/4_solver/06_proof.ipynb #4922422f
 def audit(model: Model, x: Array, u: Array, nu: Array) -> Audit:
     """Check that the duals u and nu prove x a minimum."""
     n, r, slack = len(x), np.empty(len(u)), np.empty(len(nu))
@@ -109,16 +116,18 @@ def audit(model: Model, x: Array, u: Array, nu: Array) -> Audit:
     def check(A: Array, b: Array, w: Array, block: slice, sums: Array) -> None:
         audit_rows(A, b, w, u[block], r[block], wrong[block], x, low, high, sums)
 
-    sums = over_blocks(model, 2 * n + 2, check)
-    objective = float(sums[2 * n])
+    sums = over_blocks(model, 2 * n + 3, check)
+    objective, tight = float(sums[2 * n]), bool(sums[-1] <= GAP * sums[2 * n])
     if len(nu):
         audit_rows(model.G, model.h, np.ones(len(nu)), nu, slack, wrong_walls, x, 0.0, 1e308, sums)
     if not objective + sums[n : 2 * n].sum() < np.inf:
         raise NotFinite
     balanced = bool((abs(sums[:n]) <= BALANCE * sums[n : 2 * n]).all())
-    return Audit(r, slack, wrong, wrong_walls, objective, not sums[-1], balanced)
+    return Audit(
+        r, slack, wrong, wrong_walls, objective, sums[n : 2 * n], not sums[-2], balanced, tight
+    )
 
-# %% ../../nbs/4_solver/06_proof.ipynb #bcc029d3
+# %% ../../nbs/4_solver/06_proof.ipynb #a48163c6
 @kernel(MATRIX, VECTOR, VECTOR, VECTOR, exact=True, allocates=True)
 def precise_residuals(B: Array, targets: Array, x: Array, r: Array) -> None:
     """r = Bᵀx − targets, as if computed in double the precision."""
@@ -135,7 +144,7 @@ def precise_residuals(B: Array, targets: Array, x: Array, r: Array) -> None:
     for i in range(len(r)):
         r[i] += errors[i]
 
-
+# %% ../../nbs/4_solver/06_proof.ipynb #46bb2952
 _precise_residuals = linked(precise_residuals)
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDS', 'nudge_for', 'next_nudge', 'refuse_infeasible', 'Found', 'one_round', 'minimise']
 
-# %% ../../nbs/4_solver/10_recovery.ipynb #286d90be
+# %% ../../nbs/4_solver/10_recovery.ipynb #a005c6d0
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ._frame import Frame, frames
 from ._inputs import Layout, Model, NotFinite, explain_not_finite
 from ._kernel import SIDE
 from ._passes import doubles
-from ._plan import Search
+from ._plan import Search, repair
 from ._proof import Audit, audit, duals, vertex
 from ._screening import nudged
 from ._selection import select
@@ -55,17 +55,17 @@ def next_nudge(model: Model, frame: Frame, x: Array, verdict: Audit) -> float:
         * float(np.nan_to_num(abs(misses) / np.concatenate(lengths), posinf=0).max(initial=0))
     )
 
-# %% ../../nbs/4_solver/10_recovery.ipynb #c7aeedea
+# %% ../../nbs/4_solver/10_recovery.ipynb #3823671f
 def refuse_infeasible(model: Model, layout: Layout, x: Array, nu: Array) -> None:
     """Raise if the multipliers prove that the constraints conflict."""
     G, h, nu = model.G, model.h, np.where(nu > WALL**0.6, nu / WALL, 0)
     cancels = (abs(nu @ G) <= BALANCE * (nu @ abs(G))).all()
-    if cancels and nu @ (G @ x - h) > AT_ZERO / 4 * nu @ (abs(G) @ abs(x) + abs(h)):
+    if cancels and -nu @ h - abs(nu @ G) @ abs(x) > AT_ZERO / 4 * nu @ (abs(G) @ abs(x) + abs(h)):
         raise InfeasibleError(
             f"No x satisfies the constraints. These conflict: {layout.names(nu > 0)}"
         )
 
-# %% ../../nbs/4_solver/10_recovery.ipynb #79b1a57b
+# %% ../../nbs/4_solver/10_recovery.ipynb #807b1f2e
 class Found(NamedTuple):
     """A vertex with its duals. The basis holds −1 − k for constraint k, and then row numbers."""
 
@@ -102,15 +102,16 @@ def one_round(model: Model, layout: Layout, origin: Array, search: Search) -> tu
             if (
                 np.isfinite(direct).all()
                 and (second := audit(model, direct, search.u, nu)).sides_agree
+                and second.tight
             ):
                 x, verdict = direct, second
-        if verdict.sides_agree or not search.repair(verdict.wrong):
+        if verdict.sides_agree or not repair(search, verdict.wrong):
             basis = np.sort(numbers[working.basis])
             return Found(
                 x, verdict.objective, verdict.r, search.u, nu, basis, working.frame
             ), verdict
 
-# %% ../../nbs/4_solver/10_recovery.ipynb #9ddaf194
+# %% ../../nbs/4_solver/10_recovery.ipynb #fc870417
 def _climb(model: Model, layout: Layout, start: Array, effort: Effort) -> Found:
     for frame in frames(model):
         shifted, origin, nudge = model, np.zeros(len(start)), nudge_for(doubles(model.b))
@@ -122,7 +123,7 @@ def _climb(model: Model, layout: Layout, start: Array, effort: Effort) -> Found:
                 )
             except Stuck:
                 break
-            if verdict.sides_agree and verdict.balanced:
+            if verdict.sides_agree and verdict.balanced and (verdict.tight or attempt > 0):
                 return found
             if verdict.sides_agree and attempt > 0:
                 break
@@ -130,7 +131,7 @@ def _climb(model: Model, layout: Layout, start: Array, effort: Effort) -> Found:
             origin, guess, nudge = (
                 found.x,
                 0 * start,
-                next_nudge(model, frame, found.x, verdict) or nudge,
+                next_nudge(model, frame, found.x, verdict) or nudge_for(shifted.b),
             )
             del found, verdict
         start = 0 * start

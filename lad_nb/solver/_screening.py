@@ -77,7 +77,7 @@ def sift_rows(
         for j in range(len(x)):
             pull[j] += dot(weight[:count], tile[j])
 
-# %% ../../nbs/4_solver/07_screening.ipynb #0b729be2
+# %% ../../nbs/4_solver/07_screening.ipynb #1e8ffc9a
 def nudged(
     model: Model, frame: Frame, nudge: float, x: Array, rows: Array
 ) -> tuple[Array, Array, Array]:
@@ -88,11 +88,11 @@ def nudged(
         raise NotFinite
     return W, r, length
 
-
+# %% ../../nbs/4_solver/07_screening.ipynb #d77c2fb7
 def sift(
     model: Model, frame: Frame, nudge: float, x: Array, share: float
 ) -> tuple[Array, Array, Array]:
-    """Keep about a share of the rows, the nearest to x. Returns them, the others' pull, and the duals."""
+    """About a share of the rows, the nearest to x, with the others' pull and duals."""
     m, n = model.A.shape
     trial = evenly(m, int(50 / share) + 50, phase=0.31)
     _, r, length = nudged(
@@ -126,19 +126,22 @@ def sift(
     pull = over_blocks(model, n, part)
     if not np.isfinite(pull).all():
         raise NotFinite
+    near[0] |= not near.any()  # Then every row is zero, and one of them will serve.
     return np.flatnonzero(near), pull, u
 
-# %% ../../nbs/4_solver/07_screening.ipynb #e534252a
+# %% ../../nbs/4_solver/07_screening.ipynb #53252dfa
 def sample(model: Model, size: int) -> Model:
     """A smaller model with about the same minimum."""
     m, n = model.A.shape
     rows = evenly(m, size)
     if model.w is not None:
-        total = np.cumsum(model.w)
-        rows = np.searchsorted(total, evenly(2**40, size) * (total[-1] / 2**40), side="right")
+        total = np.cumsum(model.w / model.w.max())
+        rows = np.searchsorted(total, evenly(2**40, size) * (total[-1] / 2**40), side="right").clip(
+            max=m - 1
+        )
     return model._replace(A=take(model.A, rows, np.arange(n)).T, b=model.b[rows], w=None)
 
-# %% ../../nbs/4_solver/07_screening.ipynb #a7622158
+# %% ../../nbs/4_solver/07_screening.ipynb #3123987c
 def unfold(working: WorkingSet, u: Array, rows: Array) -> bool:
     """Move some folded rows into the working set. False if there are none."""
     if len(rows):
@@ -148,7 +151,7 @@ def unfold(working: WorkingSet, u: Array, rows: Array) -> bool:
         working.load(np.concatenate([working.rows, rows]), pull)
     return len(rows) > 0
 
-
+# %% ../../nbs/4_solver/07_screening.ipynb #67f93e94
 def widen(working: WorkingSet, u: Array, start: Array, direction: Array, reach: float) -> bool:
     """Take in the first folded rows crossed within `reach` of a start. False if there are none."""
     model, (m, n) = working.model, working.model.A.shape

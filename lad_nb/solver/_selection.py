@@ -77,7 +77,7 @@ def bracket(at: Array, jump: Array, need: float, reach: float) -> tuple[float, f
             reach *= min(max(1.4 * need / rise, 1.5), 30.0) if rise > 0 else 30.0
     return near, far, near_rise
 
-# %% ../../nbs/4_solver/03_selection.ipynb #766faa29
+# %% ../../nbs/4_solver/03_selection.ipynb #625f52fa
 @helper
 def list_within(at: Array, far: float, words: Array, rows: Array) -> int:
     """Write down the rows whose breakpoints are within a distance, and return their count."""
@@ -90,7 +90,7 @@ def list_within(at: Array, far: float, words: Array, rows: Array) -> int:
             for i in range(np.uint64(8 * word), np.uint64(min(8 * word + 8, len(at)))):
                 rows[count] = i
                 count += marks[i]
-    return np.int64(count)
+    return int(np.int64(count))
 
 # %% ../../nbs/4_solver/03_selection.ipynb #29c9e1cb
 _select = linked(select)

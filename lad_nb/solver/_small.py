@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['small_frame', 'solve_small', 'is_small', 'short_cut', 'find_minimum']
 
-# %% ../../nbs/4_solver/11_small.ipynb #0e948766
+# %% ../../nbs/4_solver/11_small.ipynb #32c610c0
 import numpy as np
 
 from . import _frame, _passes, _proof, _recovery, _working
@@ -22,7 +22,7 @@ from lad_nb.solver._compile import (
 )
 from ._inputs import Layout, Model
 from ._plan import WIDE, band_share
-from ._tolerances import BALANCE, CLEARLY_INDEPENDENT
+from ._tolerances import BALANCE, CLEARLY_INDEPENDENT, GAP
 from ..theory._numbers import Array
 
 _take, _column_scales, _unit_rows = map(
@@ -54,7 +54,7 @@ def small_frame(W: Array, w: Array, scale: Array, L: Array) -> bool:
             L[j, c] = left / L[c, c] if c < j else np.sqrt(left)
     return True
 
-# %% ../../nbs/4_solver/11_small.ipynb #3946d005
+# %% ../../nbs/4_solver/11_small.ipynb #0dde667f
 _small_frame = linked(small_frame)
 
 
@@ -62,7 +62,7 @@ _small_frame = linked(small_frame)
 def solve_small(
     A: Array, b: Array, w: Array, tau: float, x: Array, u: Array, r: Array, basis: Array
 ) -> tuple[int, float]:
-    """Improve the guess x to a proven minimum. Returns the exchanges made, or −1, and the objective."""
+    """Move x to a proven minimum. Returns the exchanges made, or −1, and the objective."""
     m, n = A.shape
     rows, W, lines, slots = (
         np.empty(m, np.int64),
@@ -76,7 +76,7 @@ def solve_small(
         small[1],
         small[2],
         np.empty(n, np.int64),
-        np.zeros((1, 2 * n + 2))[0],
+        np.zeros((1, 2 * n + 3))[0],
     )
     for i in range(m):
         rows[i], lines[k.START, i] = i, b[i]
@@ -97,7 +97,7 @@ def solve_small(
     _refine(B, targets, lengths, C, L, scale, x)
     _write_duals(lines, slots, basis, r, w, 0, tau, u)
     _audit_rows(A, b, w, u, r, np.empty(m, np.bool_), x, -2 * tau, 2 * (1 - tau), sums)
-    proved = sums[2 * n + 1] == 0 and sums[2 * n] < np.inf
+    proved = sums[2 * n + 1] == 0 and sums[2 * n + 2] <= GAP * sums[2 * n] < np.inf
     for j in range(n):
         proved &= abs(sums[j]) <= BALANCE * sums[n + j] < np.inf
     return exchanges if proved else -1, sums[2 * n]

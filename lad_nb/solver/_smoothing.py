@@ -54,8 +54,8 @@ def newton(L: Array, gradient: Array) -> Array:
     backward(L, d)
     return d
 
-# %% ../../nbs/4_solver/08_smoothing.ipynb #7c13f84b
-THIN, SHRINK, STEPS, MARGIN = 5, 0.3, 2, 3
+# %% ../../nbs/4_solver/08_smoothing.ipynb #3eb238c7
+THIN, SHRINK, STEPS, MARGIN = 6, 0.35, 3, 3
 
 
 def smooth(

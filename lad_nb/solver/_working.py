@@ -29,7 +29,7 @@ from ._tolerances import WALL
 from ..theory._numbers import Array
 from ..theory._solution import ConvergenceError
 
-# %% ../../nbs/4_solver/05_degeneracy.ipynb #f84ffda1
+# %% ../../nbs/4_solver/05_degeneracy.ipynb #4a5adc5e
 @helper
 def scramble(row: int) -> float:
     """A number between −1 and 1 that looks random, and depends only on the row."""
@@ -42,17 +42,18 @@ def scramble(row: int) -> float:
 def measure(
     W: Array, rows: Array, x: Array, scale: Array, nudge: float, r: Array, length: Array
 ) -> bool:
-    """Turn `r` from b into the nudged residuals at x, and find the rows' lengths. True if all is finite.
+    """Turn `r` from b into the nudged residuals at x, and find the rows' lengths.
 
-    A negative row number marks a constraint, which is only ever loosened.
+    True if all is finite. A negative row number marks a constraint, which is only ever loosened.
     """
     for i in range(len(r)):
         r[i], length[i] = -r[i], 0
-    for j in range(len(W)):
-        along, unit = x[j], scale[j]
+    for j in range(0, len(W), 2):
+        other = min(j + 1, len(W) - 1)
+        a, b, c, d = x[j], x[other] * (other > j), scale[j], scale[other] * (other > j)
         for i in range(len(r)):
-            r[i] += W[j, i] * along
-            length[i] += (W[j, i] * unit) ** 2
+            r[i] += W[j, i] * a + W[other, i] * b
+            length[i] += (W[j, i] * c) ** 2 + (W[other, i] * d) ** 2
     check = 0.0
     for i in range(len(r)):
         length[i] = np.sqrt(length[i])
@@ -60,7 +61,7 @@ def measure(
         check += abs(r[i])
     return check < np.inf
 
-# %% ../../nbs/4_solver/05_degeneracy.ipynb #a167c328
+# %% ../../nbs/4_solver/05_degeneracy.ipynb #ba66f5cd
 _measure, _forward, _unit_rows = linked(measure), linked(forward), linked(unit_rows)
 
 
@@ -89,9 +90,9 @@ def prepare(
     lines: Array,
     length: Array,
 ) -> bool:
-    """Nudge some rows, put them in the frame at length 1, and fill in their lines. True if all is finite.
+    """Nudge some rows, put them in the frame at length 1, and fill in their lines.
 
-    The START line comes in holding their targets.
+    True if all is finite. The START line comes in holding their targets.
     """
     start, ones = lines[k.START], np.empty(len(x))
     for j in range(len(x)):
@@ -115,7 +116,7 @@ def prepare(
         start[i] /= length[i] if length[i] > 0 else 1.0
     return finite
 
-# %% ../../nbs/4_solver/05_degeneracy.ipynb #222524aa
+# %% ../../nbs/4_solver/05_degeneracy.ipynb #60970a83
 def gather(model: Model, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
     """The constraints and then some rows: their coefficients (transposed), targets and numbers."""
     W, targets = take(model.A, rows, columns), model.b[rows].astype(float, copy=False)
@@ -129,7 +130,7 @@ def gather(model: Model, rows: Array, columns: Array) -> tuple[Array, Array, Arr
 def prepared(
     model: Model, frame: Frame, nudge: float, centre: Array, rows: Array, walls: bool
 ) -> tuple[Array, Array, Array]:
-    """Some rows, after the constraints if asked, as the kernel's W and lines, with their lengths."""
+    """The kernel's W, lines and lengths for some rows, after the constraints if asked."""
     W, targets, numbers = gather(
         model if walls else model._replace(h=model.h[:0]), rows, frame.columns
     )
@@ -141,7 +142,7 @@ def prepared(
         raise NotFinite
     return W, lines, length
 
-# %% ../../nbs/4_solver/05_degeneracy.ipynb #b90e431e
+# %% ../../nbs/4_solver/05_degeneracy.ipynb #d3a85f52
 class WorkingSet:
     """Some `rows` of a model, ready for the kernel. `folded` is the pull of all the others."""
 
@@ -163,9 +164,7 @@ class WorkingSet:
         """Take in the rows. Any that were here before must keep their places."""
         model, frame = self.model, self.frame
         self.rows, self.folded = rows, folded
-        parts = blocks(
-            len(rows), 60 + len(frame.columns) * (4 + len(frame.columns) // 100), least=256
-        )
+        parts = blocks(len(rows), len(frame.columns) ** 2 // 40, least=256)
         pieces: list[Any] = [None] * len(parts)
 
         def part(place: int, some: slice) -> None:
@@ -174,7 +173,7 @@ class WorkingSet:
             )
 
         share_out(part, parts)
-        joined = (
+        joined: Any = (
             pieces[0]
             if len(parts) == 1
             else [np.concatenate(same, axis=-1) for same in zip(*pieces)]

@@ -16,13 +16,14 @@ from ._text import INK, PAPER
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#777777"
 
-# %% ../../nbs/1_theory/11_canvas.ipynb #ee53a6ad
+# %% ../../nbs/1_theory/11_canvas.ipynb #469dae4c
 class Picture(Figure):
     """A matplotlib Figure that shows in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()
-        FigureCanvasAgg(self).print_png(buffer, metadata={"Software": None})
+        agg = self.canvas if isinstance(self.canvas, FigureCanvasAgg) else FigureCanvasAgg(self)
+        agg.print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 4})
         return buffer.getvalue()
 
 

@@ -53,7 +53,7 @@ def edges(p: Problem, basis: Sequence[int], sides: Sides) -> list[Edge]:
         if (walls @ (side * column) <= 0).all()
     ]
 
-# %% ../../nbs/1_theory/05_edges.ipynb #16558f84
+# %% ../../nbs/1_theory/05_edges.ipynb #92d599d2
 class Breakpoint(NamedTuple):
     """A row that reaches zero `at` some distance, and the slope beyond it (None at a wall)."""
 
@@ -68,7 +68,8 @@ def breakpoints(
     """The rows ahead, in the order in which they are met, as far as the first wall."""
     r, v = all_residuals(p, x), all_rows(p) @ np.array(edge.direction)
     distance = {i: -r[i] / v[i] for i, side in enumerate(sides) if side * v[i] < 0}
-    ahead, slope = [], edge.slope
+    ahead: list[Breakpoint] = []
+    slope = edge.slope
     for i in sorted(distance, key=lambda i: (distance[i], ties(i))):
         if i >= p.m:
             return [*ahead, Breakpoint(i, distance[i], None)]

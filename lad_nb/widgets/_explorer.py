@@ -69,7 +69,7 @@ METHODS: dict[str, tuple[Callable[..., Trace], dict[str, dict[str, Any]]]] = {
     "Rhodes": (rhodes, {"newest relation": {}}),
 }
 
-# %% ../../nbs/3_widgets/11_explorer.ipynb #0fb5659b
+# %% ../../nbs/3_widgets/11_explorer.ipynb #323ef990
 class Experiment:
     """The fits of a problem as one entry of b takes different values."""
 
@@ -84,7 +84,7 @@ class Experiment:
     def moved(self, value: Fraction) -> Problem:
         """The problem with the row's b at a value, whose fits are then on record."""
         p = copy(self.p)
-        vars(p)["b"] = exact_vector(np.where(np.arange(p.m) == self.row, value, p.b), "b")
+        vars(p)["b"] = exact_vector([value if i == self.row else b for i, b in enumerate(p.b)], "b")
         if value not in self.fits:
             best = (zukhovitskii if len(p.b_ub) else fraser_bennett)(p).solution.x
             self.fits[value] = (
@@ -218,7 +218,7 @@ class Explorer(Illustrated):
     def __repr__(self) -> str:
         return f"Explorer({self._name})"
 
-# %% ../../nbs/3_widgets/11_explorer.ipynb #bce7188f
+# %% ../../nbs/3_widgets/11_explorer.ipynb #060d0318
 def _apply(explorer: Explorer, changed: str) -> str:
     """Carry out the change of one control, and return a line to show."""
     panel, name, experiment, value = (
@@ -256,11 +256,12 @@ def _apply(explorer: Explorer, changed: str) -> str:
     with matplotlib.style.context("default"):
         explorer._image.value = draw_experiment(experiment, value)._repr_png_()
     explorer._stepper._player.load(trace)
-    return f"{trace.problem.m} rows and {trace.problem.n} unknowns. Row {experiment.row + 1} has b = {show(value)}."
+    size = f"{trace.problem.m} rows and {trace.problem.n} unknowns"
+    return f"{size}. Row {experiment.row + 1} has b = {show(value)}."
 
-
+# %% ../../nbs/3_widgets/11_explorer.ipynb #9506cc0d
 def explore(p: Problem | None = None) -> Explorer:
-    """A widget for trying the exact methods and their rules on `p`, the examples, or a pasted table.
+    """A widget for trying the exact methods on `p`, the examples, or a pasted table.
 
     A slider moves one entry of b, to compare the L1 fit with least squares. `p` is not changed.
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['WIDTH', 'HEIGHT', 'Scene', 'scene_for', 'draw_frame', 'Easel', 'still', 'words_box', 'table_box']
 
-# %% ../../nbs/3_widgets/06_frames.ipynb #f4cf8dc8
+# %% ../../nbs/3_widgets/06_frames.ipynb #cfd61184
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from ..methods._trace import Step, Trace, roles, step_table
 from ..theory._canvas import Picture
 from ..theory._certify import Certificate
 from ..theory._problem import label
-from ..theory._text import INK, PAPER, STYLE, as_text, show, show_point
+from ..theory._text import INK, PAPER, STYLE, as_text, decimal, show, show_point
 from ..theory._vertices import zero_rows
 from ._curves import Curve, as_curve, draw_curve, draw_residuals
 from ._gauges import draw_band, draw_descent, draw_profile
@@ -57,7 +57,7 @@ def scene_for(method: str, steps: tuple[Step, ...], view: str = "auto") -> Scene
         raise ValueError('view="curve" needs the columns of A to be powers of one of them')
     return Scene(method, curve if view == "curve" else None)
 
-# %% ../../nbs/3_widgets/06_frames.ipynb #56d640fb
+# %% ../../nbs/3_widgets/06_frames.ipynb #ec325cae
 def _panel(picture: Picture, name: str, left: int, bottom: int, width: int, height: int) -> Any:
     """Empty axes, reused from the last frame if it had them."""
     for ax in picture.axes:
@@ -77,7 +77,7 @@ def _panel(picture: Picture, name: str, left: int, bottom: int, width: int, heig
     ax.yaxis.set_label_coords(-44 / width, 0.5)
     return ax
 
-
+# %% ../../nbs/3_widgets/06_frames.ipynb #8d25989a
 def _draw_view(picture: Picture, scene: Scene, steps: tuple[Step, ...], phase: str) -> None:
     ax, step = _panel(picture, "view", 62, 42, 490, 350), steps[-1]
     if scene.curve:
@@ -97,7 +97,7 @@ def _draw_view(picture: Picture, scene: Scene, steps: tuple[Step, ...], phase: s
             draw_displaced(inset, step, phase, scale)
             inset.set_title("the vertex, magnified", fontsize=8, y=1, pad=4, backgroundcolor=PAPER)
 
-# %% ../../nbs/3_widgets/06_frames.ipynb #5e5c1158
+# %% ../../nbs/3_widgets/06_frames.ipynb #21e95db3
 def _draw_test(ax: Any, step: Step, certificate: Certificate | None) -> None:
     p = step.problem
     if certificate and certificate.dual is not None:
@@ -110,7 +110,7 @@ def _draw_test(ax: Any, step: Step, certificate: Certificate | None) -> None:
     widths = {e.row: e.slope - e.side * loads[e.row] for e in step.edges if e.row is not None}
     draw_band(ax, p, loads, "Multipliers z, and ±1", widths)
 
-
+# %% ../../nbs/3_widgets/06_frames.ipynb #33a80286
 def _draw_key(picture: Picture, scene: Scene) -> None:
     marks = [
         Line2D(
@@ -143,7 +143,7 @@ def _draw_key(picture: Picture, scene: Scene) -> None:
         handletextpad=0.4,
     )
 
-# %% ../../nbs/3_widgets/06_frames.ipynb #b48a8b5b
+# %% ../../nbs/3_widgets/06_frames.ipynb #bc527203
 def draw_frame(
     picture: Picture,
     scene: Scene,
@@ -158,6 +158,8 @@ def draw_frame(
     for ax in picture.axes:
         ax.set_visible(False)
     heading = f"{scene.method}, cycle {len(steps)}:  R = {show(step.objective)}"
+    if "/" in show(step.objective):
+        heading += f" ≈ {decimal(step.objective, 5)}"
     picture.text(0.012, 0.985, heading, va="top", fontsize=11, weight="bold", gid="heading")
     where = f"x = {show_point(step.x, 4)}"
     picture.text(0.988, 0.982, where, va="top", ha="right", fontsize=9 if len(where) > 40 else 10)
@@ -175,7 +177,8 @@ class Easel:
     """One picture, on which frame after frame is drawn."""
 
     def __init__(self) -> None:
-        self.picture = Picture((WIDTH / 100, HEIGHT / 100), dpi=100, facecolor=PAPER, layout="none")
+        self.picture = Picture((WIDTH / 100, HEIGHT / 100), dpi=100, facecolor=PAPER)
+        self.picture.set_layout_engine("none")
 
     def png(
         self, scene: Scene, steps: tuple[Step, ...], phase: str, certificate: Certificate | None
@@ -195,13 +198,14 @@ def still(trace: Trace, index: int, phase: str = "exchange", view: str = "auto")
     )
     return easel.picture
 
-# %% ../../nbs/3_widgets/06_frames.ipynb #40436f51
+# %% ../../nbs/3_widgets/06_frames.ipynb #46160cfe
 def words_box(text: str, height: int = 66) -> str:
     """Some sentences in a box that does not change its size."""
     size = f"height:{height}px;max-width:{WIDTH}px;box-sizing:border-box;padding:4px 10px"
-    return f'<div class="lad-words" aria-live="polite" style="{STYLE};font-size:14px;{size};overflow:auto">{as_text(text)}</div>'
+    style = f"{STYLE};font-size:14px;{size};overflow:auto"
+    return f'<div class="lad-words" aria-live="polite" style="{style}">{as_text(text)}</div>'
 
-
+# %% ../../nbs/3_widgets/06_frames.ipynb #f88603e6
 def table_box(step: Step, phase: str, certificate: Certificate | None, decimals: bool) -> str:
     """A step's table in a box whose size depends only on the problem."""
     p, table = step.problem, step.table

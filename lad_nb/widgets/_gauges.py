@@ -49,7 +49,7 @@ def draw_band(
         colour, state = (BLUE, "holds") if holds else (ORANGE, "fails")
         ax.plot(np.clip(floats(z), -end, end), k, marker, color=colour, markersize=8, gid=state)
 
-# %% ../../nbs/3_widgets/03_gauges.ipynb #2ae14239
+# %% ../../nbs/3_widgets/03_gauges.ipynb #def37249
 def profile(step: Step, move: Move) -> tuple[Any, Any]:
     """The distances of a move's breakpoints from 0 on, and R at each."""
     at = [Fraction(0), *(stop.at for stop in move.ahead)]
@@ -59,7 +59,7 @@ def profile(step: Step, move: Move) -> tuple[Any, Any]:
     ]
     return floats(at), floats(np.cumsum([step.objective, *rises]))
 
-
+# %% ../../nbs/3_widgets/03_gauges.ipynb #28b97d93
 def _extent(move: Move, at: Any) -> float:
     """How far along the edge to draw: past the stop, and past the lowest point."""
     turns = [k for k, stop in enumerate(move.ahead) if stop.slope is None or stop.slope >= 0]
@@ -105,7 +105,7 @@ def draw_profile(ax: Any, step: Step, phase: str) -> None:
         )
     _mark_breakpoints(labels, step.problem, move, played, np.column_stack([at, R]), far)
 
-# %% ../../nbs/3_widgets/03_gauges.ipynb #83eae449
+# %% ../../nbs/3_widgets/03_gauges.ipynb #2e7aef39
 def _mark_breakpoints(
     labels: Labels, p: Problem, move: Move, played: dict[int, str], corners: Any, far: float
 ) -> None:
@@ -140,7 +140,7 @@ def _mark_breakpoints(
     for k in sorted(pieces, key=lambda k: (k != pieces[0], abs(k - stop - 0.5)))[:4]:
         middle = (corners[k, 0] + min(corners[k + 1, 0], far)) / 2
         if (slope := slopes[k]) is not None:
-            text = "slope " * (k == pieces[0]) + "+" * (slope > 0) + show(slope, 7, 3)
+            text = "slope " * (k == pieces[0]) + "+" * (slope > 0) + show(slope, 7, 4)
             place = (middle, np.interp(middle, *corners.T))
             labels.beside(text, place, gap=7, rings=2, way=(0, 1), color=BLUE, style="italic")
 

@@ -19,12 +19,12 @@ from ..theory._canvas import BLUE, GREEN, ORANGE, PURPLE
 from ..theory._numbers import Array
 from ..theory._text import INK, PAPER
 
-# %% ../../nbs/3_widgets/04_labels.ipynb #6cd4c1a5
+# %% ../../nbs/3_widgets/04_labels.ipynb #1a43a617
 class Look(NamedTuple):
     """How the rows in one role are drawn."""
 
     colour: str
-    line: str
+    line: Any
     marker: str
 
 
@@ -44,7 +44,12 @@ def floats(values: Any) -> Any:
 
 def arrow(ax: Any, start: Any, end: Any, colour: str, width: float) -> None:
     """An arrow between two points."""
-    style = {"arrowstyle": "-|>", "mutation_scale": 8 + 3 * width, "shrinkA": 0, "shrinkB": 0}
+    style: dict[str, Any] = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 8 + 3 * width,
+        "shrinkA": 0,
+        "shrinkB": 0,
+    }
     ax.add_artist(FancyArrowPatch(start, end, color=colour, linewidth=width, zorder=5, **style))
 
 

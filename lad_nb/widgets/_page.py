@@ -52,12 +52,14 @@ document.onkeydown = event => {
 show(0);
 """
 
-# %% ../../nbs/3_widgets/09_page.ipynb #f1bcdb48
+# %% ../../nbs/3_widgets/09_page.ipynb #a3e86a25
 def page(title: str, frames: Sequence[Frame]) -> str:
     """One self-contained HTML page that steps through some frames."""
     sections = "\n".join(
-        f'<section{" hidden" * (k > 0)}><img alt="Frame {k + 1}" style="max-width:100%;display:block" '
-        f'src="data:image/png;base64,{b64encode(frame.picture).decode()}">{frame.words}{frame.table}</section>'
+        f'<section{" hidden" * (k > 0)}><img alt="Frame {k + 1}" '
+        'style="max-width:100%;display:block" '
+        f'src="data:image/png;base64,{b64encode(frame.picture).decode()}">'
+        f"{frame.words}{frame.table}</section>"
         for k, frame in enumerate(frames)
     )
     names = ("First", "Back", "Next", "Last", "Play")
@@ -65,7 +67,8 @@ def page(title: str, frames: Sequence[Frame]) -> str:
     return (
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
         '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-        f'<body style="{STYLE};max-width:880px;margin:1em auto"><nav style="display:flex;gap:5px">{buttons}'
+        f'<body style="{STYLE};max-width:880px;margin:1em auto">'
+        f'<nav style="display:flex;gap:5px">{buttons}'
         f'<input type="range" aria-label="Frame" max="{len(frames) - 1}" style="flex:1"></nav>'
         f"{sections}<script>{_SCRIPT}</script></body></html>"
     )

@@ -59,7 +59,7 @@ class Reel:
             table_box(steps[k], shown, certificate, decimals),
         )
 
-# %% ../../nbs/3_widgets/07_stepper.ipynb #54dcf3a9
+# %% ../../nbs/3_widgets/07_stepper.ipynb #bf482060
 class Illustrated(w.VBox):
     """A column of widgets that falls back on the picture in `_image`."""
 
@@ -78,7 +78,7 @@ class Illustrated(w.VBox):
             "text/plain": repr(self),
         }
 
-
+# %% ../../nbs/3_widgets/07_stepper.ipynb #f72c0be3
 def button(text: str, action: Callable[[], Any]) -> Any:
     """A button that is no wider than it need be."""
     made = w.Button(description=text, layout=w.Layout(width="auto", flex="none"))

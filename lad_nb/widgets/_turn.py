@@ -59,7 +59,7 @@ def walk_to(p: Problem, x: Point, state: State, edge: Edge, row: int) -> Move | 
         )
     return move
 
-# %% ../../nbs/3_widgets/08_turn.ipynb #bbd2030d
+# %% ../../nbs/3_widgets/08_turn.ipynb #080e4af2
 class Stand(NamedTuple):
     """The cycles played so far, the present vertex, and the edge if one has been chosen."""
 
@@ -96,10 +96,8 @@ def after_edge(p: Problem, stand: Stand, choice: int) -> tuple[Stand | None, str
         verdict = certify(p, stand.x)
         if verdict.direction is None:
             return stand._replace(won=True), f"Yes. {about_ending(verdict)}"
-        return (
-            None,
-            f"Not yet: R still falls along {show_point(verdict.direction)}. Look for a z outside its band.",
-        )
+        way = show_point(verdict.direction)
+        return None, f"Not yet: R still falls along {way}. Look for a z outside its band."
     edge = step.edges[choice]
     if fault := fault_in_edge(step, edge):
         return None, fault
@@ -118,7 +116,7 @@ def after_row(p: Problem, stand: Stand, row: int) -> tuple[Stand | None, str]:
     moved = Stand((*stand.played, step), x, exchange(p, stand.x, stand.state, move))
     return moved, f"Yes. {about_exchange(step, move)}{remark}"
 
-# %% ../../nbs/3_widgets/08_turn.ipynb #2352e172
+# %% ../../nbs/3_widgets/08_turn.ipynb #6a50bce2
 class Turn:
     """A game of exchanges that starts from one cycle of a trace."""
 
@@ -162,7 +160,7 @@ class Turn:
             self.pictures[stand] = Easel().png(scene, steps, phase, proof)
         ask = {
             "walk": "At which row will you stop?",
-            "choose": "Which edge falls? Its slope is 1 + z on the + side, and 1 − z on the − side.",
+            "choose": "Which edge falls? Its slope is 1 + z to the + side, or 1 − z to the −.",
         }
         words = words_box(f"{self.reply} {ask.get(phase, '')}".strip())
         return Frame(self.pictures[stand], words, table_box(steps[-1], phase, proof, decimals))

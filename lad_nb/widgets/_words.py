@@ -35,15 +35,16 @@ def about_walk(step: Step, move: Move) -> str:
         )
     return f"{start} {row} {where}, where the slope turns to {show(stop.slope, 9, 4)}."
 
-# %% ../../nbs/3_widgets/05_words.ipynb #ea2ddbd5
+# %% ../../nbs/3_widgets/05_words.ipynb #1273a180
 def about_exchange(step: Step, move: Move) -> str:
     """What changes in the basis, and in R."""
     p = step.problem
     if move.entering is None:
         return "The point stays where it is."
-    change = f"Row {label(p, move.entering)} reaches zero"
+    row = f"Row {label(p, move.entering)}"
+    change = f"{row} reaches zero"
     if move.leaving is not None:
-        change = f"Row {label(p, move.entering)} enters the basis in place of row {label(p, move.leaving)}"
+        change = f"{row} enters the basis in place of row {label(p, move.leaving)}"
     if not move.length:
         return f"{change}. The point has not moved, but there are new edges to test."
     after = p.objective(arrive(step.x, move))
@@ -51,7 +52,7 @@ def about_exchange(step: Step, move: Move) -> str:
         return f"{change}, and R stays at {show(after)}."
     return f"{change}, and R falls from {show(step.objective)} to {show(after)}."
 
-
+# %% ../../nbs/3_widgets/05_words.ipynb #a66cf530
 def about_ending(certificate: Certificate) -> str:
     """The verdict on the last point, with its proof."""
     if certificate.dual is None:

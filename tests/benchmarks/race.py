@@ -64,7 +64,9 @@ def race(case, palb_python=None):
                 continue
             times, losses = [], []
             try:
-                for (seconds, x), (A, b) in zip(answers(start, folder, case.n, min(1 + 3 * best, LIMIT)), problems):
+                for (seconds, x), (A, b) in zip(
+                    answers(start, folder, case.n, min(1 + 3 * best, LIMIT)), problems
+                ):
                     times.append(seconds)
                     losses.append(loss(A, b, x))
                     if seconds > max(3 * best, 0.5):  # Out of the running: one seed says so.

@@ -28,8 +28,11 @@ def setting():
     packages = ["numpy", "numba", "pyqreg2", "pinball-qr", "statsmodels", "scikit-learn"]
     versions = {"Python": platform.python_version()} | {name: version(name) for name in packages}
     if shutil.which("Rscript"):
-        code = 'cat(format(packageVersion("quantreg")), "on", basename(dirname(extSoftVersion()["BLAS"])))'
-        versions["R quantreg"] = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True).stdout
+        blas = 'basename(dirname(extSoftVersion()["BLAS"]))'
+        code = f'cat(format(packageVersion("quantreg")), "on", {blas})'
+        versions["R quantreg"] = subprocess.run(
+            ["Rscript", "-e", code], capture_output=True, text=True
+        ).stdout
     if PALB:
         code = "from importlib.metadata import version; print(version('palb-py'))"
         versions["palb-py"] = subprocess.check_output([PALB, "-c", code], text=True).strip()

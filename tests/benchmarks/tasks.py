@@ -41,7 +41,10 @@ def tasks(seed):
         "1,000 bootstrap draws on Engel": [
             lambda: lad.fit(E, food, intercept=False, se="boot", seed=seed).bse,
             lambda: [sm.QuantReg(food[rows], E[rows]).fit(0.5).params for rows in draws],
-            lambda: [pyqreg.QuantReg(food[rows], np.asfortranarray(E[rows])).fit_ipm(0.5) for rows in draws],
+            lambda: [
+                pyqreg.QuantReg(food[rows], np.asfortranarray(E[rows])).fit_ipm(0.5)
+                for rows in draws
+            ],
         ],
         "5,000 fits of 90 × 3": [
             lambda: [lad.fit(X, y, intercept=False).params for X, y in groups],
@@ -62,4 +65,6 @@ def regression():
                     so_far = times.setdefault(task, {}).setdefault(library, [])
                     if max(so_far, default=0) < 3:
                         so_far.append(timed(call, budget=0.7)[0])
-    return {task: {name: statistics.median(t) for name, t in row.items()} for task, row in times.items()}
+    return {
+        task: {name: statistics.median(t) for name, t in row.items()} for task, row in times.items()
+    }
