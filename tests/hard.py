@@ -2,6 +2,8 @@
 
 import sys
 from collections import Counter
+from itertools import combinations
+from math import comb
 
 import numpy as np
 from oracles import highs, loss
@@ -84,6 +86,22 @@ def disguised(rng, A, b, chosen):
     return other, columns / unit
 
 
+def brute_force(A, b, tau, weights=None, **constraints):
+    """The least loss over every basis of a small problem, or None if it has constraints."""
+    bases = [] if constraints else map(list, combinations(range(len(A)), A.shape[1]))
+    corners = (np.linalg.lstsq(A[rows], b[rows], rcond=None)[0] for rows in bases)
+    return min((loss(A, b, x, tau, weights) for x in corners), default=None)
+
+
+def size_for(seed):
+    """Every hundredth problem is large enough for a fast path."""
+    return (
+        [(6000, 4), (600, 30), (9000, 9), (30_000, 2)][seed // 100 % 4]
+        if seed % 100 == 99
+        else None
+    )
+
+
 def check(seed, size=None):
     """Solve one random problem in disguise, and compare it with HiGHS on the plain one."""
     rng = np.random.default_rng(seed)
@@ -100,6 +118,8 @@ def check(seed, size=None):
     weights = chosen.get("weights", np.ones(m))
     found = loss(A, b, s.x * back, chosen["tau"], weights)
     assert expected is not None and s.verify()
+    if abs(A[A != 0]).min(initial=1) < 1e-9 and comb(*A.shape) < 3000:
+        expected = brute_force(A, b, **chosen) or expected  # HiGHS ignores such small entries.
     assert abs(found - expected) <= 1e-8 * expected + 1e-9 * (1 + weights @ abs(b)), (
         found,
         expected,
@@ -112,11 +132,7 @@ if __name__ == "__main__":
     first = int(sys.argv[2]) if sys.argv[2:] else 0
     outcomes = Counter()
     for seed in range(first, first + int(sys.argv[1])):
-        size = (
-            [(6000, 4), (600, 30), (9000, 9), (30_000, 2)][seed // 100 % 4]
-            if seed % 100 == 99
-            else None
-        )
+        size = size_for(seed)
         try:
             outcomes[check(seed, size)] += 1
         except Exception as error:

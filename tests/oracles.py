@@ -1,5 +1,7 @@
 """Independent answers, and the random problems that they are asked about."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import linprog
 
@@ -30,18 +32,20 @@ def highs(A, b, tau=0.5, weights=None, A_ub=None, b_ub=None, A_eq=None, b_eq=Non
     if walls and linprog(np.zeros(n), G, h, bounds=(None, None)).status == 2:
         return None
     low, high = np.r_[-2 * tau * w, 0 * h], np.r_[2 * (1 - tau) * w, h + np.inf]
-    found = linprog(
+    attempt = partial(
+        linprog,
         np.r_[b, h],
         A_eq=np.vstack([A, G]).T,
         b_eq=np.zeros(n),
         bounds=np.column_stack([low, high]),
-        method="highs-ipm" if m > 2000 else "highs",
         options={
             "primal_feasibility_tolerance": 1e-10,
             "dual_feasibility_tolerance": 1e-10,
             "presolve": False,
         },
     )
+    if m <= 2000 or not (found := attempt(method="highs-ipm")).success:
+        found = attempt(method="highs")
     assert found.success, found.message
     return -found.fun
 

@@ -299,3 +299,37 @@ def test_weights_whose_total_overflows():
     A, b = regression(100_000, 2)
     with pytest.raises(ValueError, match="overflow"):
         lad.solve(A, b, weights=np.full(len(b), 1e305))
+
+
+@pytest.mark.parametrize(
+    "seeds",
+    [
+        pytest.param([36, 156, 577, 2061, 2206], id="a wall's multiplier must not swamp the audit"),
+        pytest.param(
+            [
+                5899,
+                5991,
+                11386,
+                13363,
+                14727,
+                24267,
+                25315,
+                45655,
+                54625,
+                60907,
+                62392,
+                68467,
+                78855,
+            ],
+            id="rounding in a Gram matrix is not rank",
+        ),
+        pytest.param([16099, 45599], id="rounding over repeated rows is not rank"),
+        pytest.param(
+            [331, 602, 38168, 63420, 74124], id="columns whose sizes only other columns reveal"
+        ),
+        pytest.param([32593, 52538], id="entries too small for HiGHS"),
+    ],
+)
+def test_rare_mixtures(seeds):
+    for seed in seeds:
+        assert hard.check(seed, hard.size_for(seed)) in ("unique", "flat", "infeasible")

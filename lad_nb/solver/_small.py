@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['small_frame', 'solve_small', 'is_small', 'short_cut', 'find_minimum']
 
-# %% ../../nbs/4_solver/11_small.ipynb #32c610c0
+# %% ../../nbs/4_solver/11_small.ipynb #0ff358f0
 import numpy as np
 
 from . import _frame, _passes, _proof, _recovery, _working
@@ -22,18 +22,19 @@ from lad_nb.solver._compile import (
 )
 from ._inputs import Layout, Model
 from ._plan import WIDE, band_share
-from ._tolerances import BALANCE, CLEARLY_INDEPENDENT, GAP
+from ._tolerances import BALANCE, GAP
 from ..theory._numbers import Array
 
 _take, _column_scales, _unit_rows = map(
     linked, [_passes.take_rows, _frame.column_scales, _frame.unit_rows]
 )
+_clearly_independent = linked(_frame.clearly_independent)
 _nudge_for, _prepare, _walk = map(linked, [_recovery.nudge_for, _working.prepare, k.walk])
 _refine, _write_duals, _audit_rows = map(
     linked, [_proof.refine, _proof.write_duals, _proof.audit_rows]
 )
 
-# %% ../../nbs/4_solver/11_small.ipynb #69a3c827
+# %% ../../nbs/4_solver/11_small.ipynb #ba5d3631
 @kernel(MATRIX, ANY_VECTOR, VECTOR, MATRIX, allocates=True)
 def small_frame(W: Array, w: Array, scale: Array, L: Array) -> bool:
     """Fill in a frame from some of the rows. False unless they are clearly of full rank."""
@@ -47,12 +48,11 @@ def small_frame(W: Array, w: Array, scale: Array, L: Array) -> bool:
     _unit_rows(sample, scale, np.empty(sample.shape[1]))
     for j in range(n):
         for c in range(j + 1):
-            whole = k.dot(sample[j], sample[c])
-            left = whole - k.dot(L[j, :c], L[c, :c])
-            if c == j and not left > CLEARLY_INDEPENDENT * whole:
+            left = k.dot(sample[j], sample[c]) - k.dot(L[j, :c], L[c, :c])
+            if c == j and not left > 0:
                 return False
             L[j, c] = left / L[c, c] if c < j else np.sqrt(left)
-    return True
+    return _clearly_independent(L)
 
 # %% ../../nbs/4_solver/11_small.ipynb #0dde667f
 _small_frame = linked(small_frame)

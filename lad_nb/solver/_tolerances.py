@@ -13,8 +13,8 @@ BALANCE = 1e-10
 GAP = 1e-12
 AT_END = 1e-9
 
-# %% ../../nbs/4_solver/13_tolerances.ipynb #65bb8dea
-DEPENDENT = 32 * EPSILON
+# %% ../../nbs/4_solver/13_tolerances.ipynb #8d52c807
+DEPENDENT = 128 * EPSILON
 CLEARLY_INDEPENDENT = 1e-10
 
 # %% ../../nbs/4_solver/13_tolerances.ipynb #f43101e4
