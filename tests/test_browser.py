@@ -78,7 +78,7 @@ def lab(tmp_path):
 def run_all(page, address):
     """Open the notebook, run it, and return its three widgets."""
     page.goto(address)
-    expect(page.locator(".jp-Notebook-ExecutionIndicator")).to_have_attribute("data-status", "idle")
+    expect(page.get_by_text(re.compile(r"Python 3.* \| Idle"))).to_be_visible()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.get_by_text("Run All Cells", exact=True).click()
     widgets = page.locator(".jp-OutputArea-output > .widget-vbox")

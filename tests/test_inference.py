@@ -139,7 +139,7 @@ def test_the_process_is_the_minimum_at_and_between_its_breakpoints(seed):
     b, w = hard.response(rng, A), rng.integers(0, 3, len(A)) + (np.arange(len(A)) == 0)
     process = lad.quantile_process(A, b, weights=w, intercept=False)
     ends = np.r_[1e-6, process.breakpoints, 1 - 1e-6]
-    assert (np.diff(ends) > 0).all() and (process.params.diff()[1:] != 0).any(axis=1).all()
+    assert (np.diff(ends) > 0).all() and (process.params.diff().iloc[1:] != 0).any(axis=1).all()
     for x, start, end in zip(process.params.to_numpy(), ends, ends[1:]):
         for tau in (start, end):
             assert loss(A, b, x, tau, w) == pytest.approx(
