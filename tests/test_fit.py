@@ -138,6 +138,8 @@ def test_declared_categories_are_accepted(table):
         (lambda t: lad.fit("y ~ cuont", t), "no column 'cuont'. Did you mean 'count'"),
         (lambda t: lad.fit("y ~ np.log(X)", t), "no column 'X'. Did you mean 'x'"),
         (lambda t: lad.fit("y ~ my x", t), "backticks"),
+        (lambda t: lad.fit("y ~ x", {"x;y": ["1;2"]}), "one column.*sep=';'"),
+        (lambda t: lad.fit("y ~ g", t.assign(g=["a ", *t.g[1:]])), "both 'a ' and 'a'"),
         (lambda t: lad.fit("x + y", t), "needs a response"),
         (lambda t: lad.fit("g ~ x", t), "g must be numeric, but holds 'a'"),
         (lambda t: lad.fit("y ~ 0", t), "no terms"),
@@ -176,7 +178,7 @@ def test_errors_name_the_cause(table, call, message):
 
 def test_dates_can_be_converted_in_the_formula(table):
     table["day"] = pd.date_range("2020", periods=90)
-    assert lad.fit("y ~ I(day.dt.dayofyear)", table).loss == pytest.approx(
+    assert lad.fit("y ~ I(day.dt.day_of_year)", table).loss == pytest.approx(
         lad.fit(np.arange(90), table.y).loss
     )
 

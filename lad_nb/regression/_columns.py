@@ -76,7 +76,7 @@ def _date_error(name: str) -> ValueError:
         f"choice, such as (pd.to_datetime(data[{name!r}]) - start).dt.days."
     )
 
-# %% ../../nbs/5_regression/09_columns.ipynb #c8e01e76
+# %% ../../nbs/5_regression/09_columns.ipynb #a7091857
 def refuse_disguised(column: pd.Series, name: str) -> None:
     """Raise if a column would become categories but holds numbers or dates."""
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
@@ -84,6 +84,7 @@ def refuse_disguised(column: pd.Series, name: str) -> None:
     if column.dtype != object:
         return
     counts = column.dropna().astype(str).value_counts(sort=False)
+    padded = [value for value in counts.index if value != value.strip() and value.strip() in counts]
     meant = counts[[value.strip().lower() not in _MISSING for value in counts.index]]
     if 2 * meant[[bool(_DATE.fullmatch(value)) for value in meant.index]].sum() >= meant.sum() > 0:
         raise _date_error(name)
@@ -98,6 +99,11 @@ def refuse_disguised(column: pd.Series, name: str) -> None:
             f"{[*unread, *counts.index][0]!r}. Convert it with "
             "pd.to_numeric, or read it with read_csv's decimal=, thousands= or na_values=. If its "
             f"values are categories, say so with .astype('category'), or C({name}) in a formula."
+        )
+    if padded:
+        raise ValueError(
+            f"Column {name!r} holds both {padded[0]!r} and {padded[0].strip()!r}. Tidy it with "
+            ".str.strip(), or if they do differ, declare it with .astype('category')."
         )
 
 # %% ../../nbs/5_regression/09_columns.ipynb #df82ec5c

@@ -49,9 +49,13 @@ def used_by(terms: Any) -> list[str]:
     inner = [name for expression in _factors(terms, "python") for name in names_in(expression)]
     return list(dict.fromkeys([*_factors(terms, "lookup"), *inner]))
 
-# %% ../../nbs/5_regression/10_encoding.ipynb #2845a64d
+# %% ../../nbs/5_regression/10_encoding.ipynb #f3354055
 def absent(name: str, columns: list[str]) -> ValueError:
     """The error for a column that is not there."""
+    if len(columns) == 1 and (mark := re.search("[;\t|]", columns[0])):
+        return ValueError(
+            f"The data are one column, {columns[0]!r}. Read them with sep={mark[0]!r}."
+        )
     folded = {column.strip().lower(): column for column in columns}
     close = [folded[near] for near in get_close_matches(name.lower(), folded, 1)]
     close += [column for column in columns if name in re.split(r"\W+", column)]
