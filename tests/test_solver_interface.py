@@ -3,6 +3,7 @@
 import _thread
 import pickle
 import random
+import signal
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -166,7 +167,10 @@ def test_thread_limits(monkeypatch):
     assert lad.solve(*regression(400_000, 3)).verify()
 
 
-def test_ctrl_c_is_seen_between_short_bursts(monkeypatch):
+def test_ctrl_c_is_seen_between_short_bursts(monkeypatch, request):
+    # A process started in the background inherits a SIGINT that is ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     work, exchange = [], _working.WorkingSet.exchange
 
     def watched(self, limit):
