@@ -19,7 +19,7 @@ from test_solver import regression
 from threadpoolctl import threadpool_limits
 
 import lad_nb as lad
-from lad_nb.solver import _passes, _recovery, _working
+from lad_nb.solver import _recovery, _threads, _working
 
 
 def read_only(array):
@@ -160,11 +160,11 @@ def test_repeatable_in_threads_and_leaves_everything_alone():
 
 
 def test_thread_limits(monkeypatch):
-    monkeypatch.setattr(_passes, "_pool", None)
+    monkeypatch.setattr(_threads, "_pool", None)
     with threadpool_limits(1):
-        assert lad.solve(*regression(400_000, 3)).verify()
+        assert lad.solve(*regression(800_000, 3)).verify()
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
-    assert lad.solve(*regression(400_000, 3)).verify()
+    assert lad.solve(*regression(800_000, 3)).verify()
 
 
 def test_ctrl_c_is_seen_between_short_bursts(monkeypatch, request):

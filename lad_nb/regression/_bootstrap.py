@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['drawn_counts', 'Draws', 'bootstrap']
 
-# %% ../../nbs/5_regression/04_bootstrap.ipynb #efc0248c
+# %% ../../nbs/5_regression/04_bootstrap.ipynb #25c1de27
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ._design import Design
 from ..solver._inputs import read_model
-from ..solver._small import find_minimum
+from ..solver._short_cut import find_minimum
 from ..solver._working import Effort
 from ..theory._numbers import Array
 from ..theory._solution import Solution

@@ -6,7 +6,7 @@
 __all__ = ['NoErrors', 'sandwich', 'bandwidth', 'nid_density', 'ker_density', 'iid_density', 'refuse_hopeless', 'ErrorOptions',
            'read_error_options', 'Spread', 'estimate_spread']
 
-# %% ../../nbs/5_regression/03_errors.ipynb #3b934826
+# %% ../../nbs/5_regression/03_errors.ipynb #51f412e5
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -17,8 +17,9 @@ from ._bootstrap import bootstrap
 from ._design import Design
 from ..solver._frame import forward, frames
 from ..solver._inputs import read_model
-from ..solver._passes import blocks, share_out, take
+from ..solver._passes import blocks, take
 from ..solver._solve import solve
+from ..solver._threads import share_out
 from ..solver._tolerances import AT_ZERO, CLEARLY_INDEPENDENT
 from ..theory._numbers import Array
 from ..theory._solution import Solution

@@ -8,10 +8,11 @@ __all__ = ['START', 'LOW', 'HIGH', 'WIDTH', 'RESIDUAL', 'SIDE', 'DUAL', 'RATE', 
            'UNBOUNDED', 'dot', 'add', 'combine', 'weigh', 'choose_edge', 'set_side', 'jordan_step', 'relocate',
            'reweigh', 'take_step', 'walk']
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #25cdec0b
+# %% ../../nbs/4_solver/04_kernel.ipynb #84bcf251
 import numpy as np
 
-from ._compile import INDICES, MATRIX, NUMBER, VECTOR, WHOLE, helper, kernel, linked
+from ._compile import INDICES, MATRIX, NUMBER, VECTOR, WHOLE, helper, kernel
+from ._lanes import LANES, each, eight, total, where
 from ._selection import long_step
 from ._tolerances import LEVEL, PIVOT, ROUNDING
 from ..theory._numbers import Array
@@ -26,20 +27,22 @@ FOLDED, POINT, PULL, SIZE, LOAD, DOUBT, LENGTH, EDGE, SPARE, SLOTS = range(10)
 OPEN, PARKED = -1, -2
 MINIMUM, UNFINISHED, UNBOUNDED = range(3)
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #cd50a31b
+# %% ../../nbs/4_solver/04_kernel.ipynb #1b150d62
 @helper
 def dot(a: Array, b: Array) -> float:
     """a·b."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    sums = each(0)
+    for start in range(0, len(a), LANES):
+        i = eight(start, len(a))
+        sums += a[i] * b[i]
+    return total(sums)
 
 
 @helper
 def add(target: Array, share: float, source: Array) -> None:
     """target += share·source."""
-    for i in range(len(target)):
+    for start in range(0, len(target), LANES):
+        i = eight(start, len(target))
         target[i] += share * source[i]
 
 
@@ -50,23 +53,23 @@ def combine(d: Array, W: Array, v: Array) -> None:
     for j in range(0, len(d), 5):
         p, q, s, t = min(j + 1, last), min(j + 2, last), min(j + 3, last), min(j + 4, last)
         a, b, c, e, f = d[j], d[p] * (p > j), d[q] * (q > p), d[s] * (s > q), d[t] * (t > s)
-        for i in range(len(v)):
-            total = a * W[j, i] + b * W[p, i] + c * W[q, i] + e * W[s, i] + f * W[t, i]
-            v[i] = v[i] + total if j else total
+        for start in range(0, len(v), LANES):
+            i = eight(start, len(v))
+            part = a * W[j][i] + b * W[p][i] + c * W[q][i] + e * W[s][i] + f * W[t][i]
+            v[i] = v[i] + part if j else part
 
-
-_combine, _long_step = linked(combine), linked(long_step)
-
-# %% ../../nbs/4_solver/04_kernel.ipynb #3c4a038b
+# %% ../../nbs/4_solver/04_kernel.ipynb #a7df7665
 @helper
 def weigh(edge: Array, slots: Array, j: int) -> None:
     """Work out the load of one slot, its doubt, and the length of its edge."""
-    load, doubt, squares = 0.0, 0.0, 0.0
-    for c in range(len(edge)):
-        load += edge[c] * slots[PULL, c]
-        doubt += abs(edge[c]) * slots[SIZE, c]
+    load, doubt, squares = each(0), each(0), each(0)
+    for start in range(0, len(edge), LANES):
+        c = eight(start, len(edge))
+        load += edge[c] * slots[PULL][c]
+        doubt += abs(edge[c]) * slots[SIZE][c]
         squares += edge[c] * edge[c]
-    slots[LOAD, j], slots[DOUBT, j], slots[LENGTH, j] = load, LEVEL * doubt, np.sqrt(squares)
+    slots[LOAD, j], slots[DOUBT, j] = total(load), LEVEL * total(doubt)
+    slots[LENGTH, j] = np.sqrt(total(squares))
 
 
 @helper
@@ -111,7 +114,7 @@ def jordan_step(W: Array, C: Array, slots: Array, slot: int, row: int) -> None:
             add(C[j], -dot(C[j], entering), edge)
         weigh(C[j], slots, j)
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #7a05e096
+# %% ../../nbs/4_solver/04_kernel.ipynb #a0faf031
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, INDICES)
 def relocate(W: Array, lines: Array, C: Array, slots: Array, basis: Array) -> None:
     """Put the point back on the basis rows, and recompute the residuals."""
@@ -129,28 +132,30 @@ def relocate(W: Array, lines: Array, C: Array, slots: Array, basis: Array) -> No
                 misses[j] = miss
         for j in range(len(basis)):
             add(y, -misses[j], C[j])
-    _combine(y, W, lines[RESIDUAL])
+    combine(y, W, lines[RESIDUAL])
     add(lines[RESIDUAL], 1.0, lines[START])
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #c7f82668
+# %% ../../nbs/4_solver/04_kernel.ipynb #709732fb
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, INDICES)
 def reweigh(W: Array, lines: Array, C: Array, slots: Array, basis: Array) -> float:
     """Recompute the sides, the duals, the pull and the loads. Returns the pull's least size."""
     noise = ROUNDING * np.sqrt(dot(slots[POINT], slots[POINT]))
     r, side, u = lines[RESIDUAL], lines[SIDE], lines[DUAL]
-    for i in range(len(r)):
-        keeps = (side[i] != 0) & (abs(r[i]) <= noise)
-        side[i] = (side[i] if keeps else 1.0 if r[i] > 0 else -1.0) * (lines[WIDTH, i] > 0)
-        u[i] = lines[HIGH, i] if side[i] > 0 else lines[LOW, i]
+    for start in range(0, len(r), LANES):
+        i = eight(start, len(r))
+        keeps = (abs(side[i]) > 0) & (abs(r[i]) <= noise)
+        side[i] = where(lines[WIDTH][i] > 0, where(keeps, side[i], where(r[i] > 0, 1, -1)), 0)
+        u[i] = where(side[i] > 0, lines[HIGH][i], lines[LOW][i])
     for row in basis:
         if row >= 0:
             side[row], u[row] = 0.0, 0.0
     least = np.inf
     for c in range(len(W)):
-        pull, size = slots[FOLDED, c], abs(slots[FOLDED, c])
-        for i in range(len(u)):
-            pull += W[c, i] * u[i]
-            size += abs(W[c, i] * u[i])
+        pulls, sizes = each(0), each(0)
+        for start in range(0, len(u), LANES):
+            i = eight(start, len(u))
+            pulls, sizes = pulls + W[c][i] * u[i], sizes + abs(W[c][i] * u[i])
+        pull, size = slots[FOLDED, c] + total(pulls), abs(slots[FOLDED, c]) + total(sizes)
         slots[PULL, c], slots[SIZE, c], slots[SPARE, c] = pull, size, pull
         least = min(least, size)
     for j in range(len(basis)):
@@ -161,7 +166,7 @@ def reweigh(W: Array, lines: Array, C: Array, slots: Array, basis: Array) -> flo
         slots[LOAD, j] += dot(C[j], slots[SPARE])
     return least
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #202948ca
+# %% ../../nbs/4_solver/04_kernel.ipynb #e7e4ef48
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, INDICES, INDICES, WHOLE, NUMBER, NUMBER)
 def take_step(
     W: Array,
@@ -185,10 +190,7 @@ def take_step(
     jordan_step(W, C, slots, slot, met[-1])
     return removed
 
-
-_relocate, _reweigh, _take_step = linked(relocate), linked(reweigh), linked(take_step)
-
-# %% ../../nbs/4_solver/04_kernel.ipynb #4916017c
+# %% ../../nbs/4_solver/04_kernel.ipynb #3831be2e
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, INDICES, INDICES, WHOLE)
 def walk(
     W: Array, lines: Array, C: Array, slots: Array, basis: Array, rows: Array, limit: int
@@ -198,8 +200,8 @@ def walk(
     r, v, sides, widths = lines[RESIDUAL], lines[RATE], lines[SIDE], lines[WIDTH]
     while True:
         if stale:
-            _relocate(W, lines, C, slots, basis)
-            size, fresh, stale = _reweigh(W, lines, C, slots, basis), True, False
+            relocate(W, lines, C, slots, basis)
+            size, fresh, stale = reweigh(W, lines, C, slots, basis), True, False
         slot, side, need = choose_edge(lines, slots, basis)
         if (slot < 0 and fresh) or (slot >= 0 and cycles >= limit):
             return MINIMUM if slot < 0 else UNFINISHED, cycles
@@ -208,14 +210,14 @@ def walk(
             side, norm = -side if attempt else side, slots[LENGTH, slot]
             for c in range(len(W)):
                 slots[EDGE, c] = side * C[slot, c] / norm
-            _combine(slots[EDGE], W, v)
-            passed, length = _long_step(
+            combine(slots[EDGE], W, v)
+            passed, length = long_step(
                 r, v, sides, widths, need / norm, PIVOT, reach, lines[SCRATCH:], rows
             )
             if passed >= 0:
                 break
         if passed >= 0:
-            removed = _take_step(W, lines, C, slots, basis, rows[: passed + 1], slot, side, length)
+            removed = take_step(W, lines, C, slots, basis, rows[: passed + 1], slot, side, length)
             cycles, fresh, reach = cycles + 1, False, max(length, 0.3 * min(reach, 10 * length))
             stale = removed > 0.5 * size
         elif slot >= 0 and need <= 0:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['audit_rows', 'Audit', 'audit', 'precise_residuals', 'refine', 'vertex', 'write_duals', 'duals']
 
-# %% ../../nbs/4_solver/06_proof.ipynb #1aa319a1
+# %% ../../nbs/4_solver/06_proof.ipynb #6dac30d2
 from typing import NamedTuple
 
 import numpy as np
@@ -19,21 +19,18 @@ from lad_nb.solver._compile import (
     MATRIX,
     NUMBER,
     VECTOR,
-    WHOLE,
     fused,
     kernel,
-    linked,
 )
 from ._frame import backward
 from ._inputs import Model, NotFinite
-from ._passes import TILE, load_tile, over_blocks, weights_of
+from ._lanes import LANES, bits, each, eight, total, where
+from ._passes import entries, over_blocks, weights_of
 from ._tolerances import AT_ZERO, BALANCE, EPSILON, GAP
 from ._working import WorkingSet, gather
 from ..theory._numbers import Array
 
-_load_tile, _combine, _backward = linked(load_tile), linked(k.combine), linked(backward)
-
-# %% ../../nbs/4_solver/06_proof.ipynb #5d5a588a
+# %% ../../nbs/4_solver/06_proof.ipynb #84ffa3e4
 @kernel(
     ANY_MATRIX,
     ANY_VECTOR,
@@ -61,36 +58,35 @@ def audit_rows(
 ) -> None:
     """Write r and mark the wrong rows.
 
-    `sums` gets Aᵀu, |A|ᵀ|u|, the objective, the count of wrong rows, and the gap.
+    `sums` gets Aᵀu, |A|ᵀ|u|, the objective, whether any row is wrong, and the gap.
     """
-    n = len(x)
-    tile, miss, weight, size = np.empty((n, TILE)), np.empty(TILE), np.empty(TILE), np.empty(TILE)
-    for start in range(0, len(b), TILE):
-        count = _load_tile(A, b, w, start, tile, miss, weight)
-        duals, residuals, marks = u[start:], r[start:], wrong[start:]
-        for i in range(count):
-            miss[i], size[i] = -miss[i], abs(miss[i])
+    n, here = len(x), eight(0, LANES)
+    forces, objective, gap = np.zeros((2 * n, LANES)), each(0), each(0)
+    for start in range(0, len(b), LANES):
+        i = eight(start, len(b))
+        miss, size, dual = -b[i], abs(b[i]), u[i]
         for j in range(n):
-            along, pull, scale = x[j], 0.0, 0.0
-            for i in range(count):
-                miss[i] += tile[j, i] * along
-                size[i] += abs(tile[j, i] * along)
-                pull += tile[j, i] * duals[i]
-                scale += abs(tile[j, i] * duals[i])
-            sums[j] += pull
-            sums[n + j] += scale
-        total, faults, gap = 0.0, 0, 0.0
-        for i in range(count):
-            least, most, doubt = low * weight[i], high * weight[i], AT_ZERO * size[i]
-            under = (duals[i] < least) | ((miss[i] > doubt) & (duals[i] < most))
-            over = (duals[i] > most) | ((miss[i] < -doubt) & (duals[i] > least))
-            marks[i], faults = under | over, faults + (under | over)
-            residuals[i] = miss[i] * (not abs(miss[i]) <= 2 * EPSILON * size[i] < np.inf)
-            slope = most if miss[i] > 0 else least
-            total, gap = total + residuals[i] * slope, gap + residuals[i] * (slope - duals[i])
-        sums[2 * n] += total
-        sums[2 * n + 1] += faults
-        sums[2 * n + 2] += gap
+            entry = entries(A, start, j)
+            miss, size = miss + entry * x[j], size + abs(entry * x[j])
+            forces[j][here] += entry * dual
+            forces[n + j][here] += abs(entry * dual)
+        least, most, doubt = low * w[i], high * w[i], AT_ZERO * size
+        under = (dual < least) | ((miss > doubt) & (dual < most))
+        over = (dual > most) | ((miss < -doubt) & (dual > least))
+        faults = bits(under | over)
+        if faults:
+            sums[2 * n + 1] = 1
+            for lane in range(LANES):
+                if faults >> lane & 1:
+                    wrong[start + lane] = True
+        r[i] = residual = where((abs(miss) <= 2 * EPSILON * size) & (size < np.inf), 0, miss)
+        slope = where(miss > 0, most, least)
+        objective += residual * slope
+        gap += residual * (slope - dual)
+    for j in range(2 * n):
+        sums[j] += total(forces[j][here])
+    sums[2 * n] += total(objective)
+    sums[2 * n + 2] += total(gap)
 
 # %% ../../nbs/4_solver/06_proof.ipynb #f9cf7964
 class Audit(NamedTuple):
@@ -106,11 +102,11 @@ class Audit(NamedTuple):
     balanced: bool
     tight: bool
 
-# %% ../../nbs/4_solver/06_proof.ipynb #4922422f
+# %% ../../nbs/4_solver/06_proof.ipynb #166f26e9
 def audit(model: Model, x: Array, u: Array, nu: Array) -> Audit:
     """Check that the duals u and nu prove x a minimum."""
     n, r, slack = len(x), np.empty(len(u)), np.empty(len(nu))
-    wrong, wrong_walls = np.empty(len(u), dtype=bool), np.empty(len(nu), dtype=bool)
+    wrong, wrong_walls = np.zeros(len(u), dtype=bool), np.zeros(len(nu), dtype=bool)
     low, high = -2 * model.tau, 2 * (1 - model.tau)
 
     def check(A: Array, b: Array, w: Array, block: slice, sums: Array) -> None:
@@ -127,8 +123,8 @@ def audit(model: Model, x: Array, u: Array, nu: Array) -> Audit:
         r, slack, wrong, wrong_walls, objective, sums[n : 2 * n], not sums[-2], balanced, tight
     )
 
-# %% ../../nbs/4_solver/06_proof.ipynb #a48163c6
-@kernel(MATRIX, VECTOR, VECTOR, VECTOR, exact=True, allocates=True)
+# %% ../../nbs/4_solver/06_proof.ipynb #5373e9ed
+@kernel(MATRIX, VECTOR, VECTOR, VECTOR, exact=True, allocates=True, inner=True)
 def precise_residuals(B: Array, targets: Array, x: Array, r: Array) -> None:
     """r = Bᵀx − targets, as if computed in double the precision."""
     errors = np.empty(len(r))
@@ -144,10 +140,7 @@ def precise_residuals(B: Array, targets: Array, x: Array, r: Array) -> None:
     for i in range(len(r)):
         r[i] += errors[i]
 
-# %% ../../nbs/4_solver/06_proof.ipynb #46bb2952
-_precise_residuals = linked(precise_residuals)
-
-
+# %% ../../nbs/4_solver/06_proof.ipynb #330c69fc
 @kernel(MATRIX, VECTOR, VECTOR, MATRIX, MATRIX, VECTOR, VECTOR, allocates=True)
 def refine(
     B: Array, targets: Array, length: Array, C: Array, L: Array, scale: Array, x: Array
@@ -155,11 +148,11 @@ def refine(
     """Move x from zero to the point where Bᵀx = targets."""
     r, change, before = np.empty(len(x)), np.empty(len(x)), np.inf
     for attempt in range(10):
-        _precise_residuals(B, targets, x, r)
+        precise_residuals(B, targets, x, r)
         for j in range(len(x)):
             r[j] /= -length[j]
-        _combine(r, C, change)
-        _backward(L, change)
+        k.combine(r, C, change)
+        backward(L, change)
         largest = 0.0
         for j in range(len(x)):
             x[j] += change[j] * scale[j]
@@ -189,38 +182,48 @@ def vertex(working: WorkingSet, model: Model) -> Array:
     x[frame.columns] = found
     return x
 
-# %% ../../nbs/4_solver/06_proof.ipynb #b6981f80
-@kernel(MATRIX, MATRIX, INDICES, VECTOR, ANY_VECTOR, WHOLE, NUMBER, VECTOR)
+# %% ../../nbs/4_solver/06_proof.ipynb #ec60b16a
+@kernel(MATRIX, MATRIX, INDICES, VECTOR, INDICES, ANY_VECTOR, NUMBER, VECTOR, VECTOR)
 def write_duals(
     lines: Array,
     slots: Array,
     basis: Array,
     length: Array,
+    rows: Array,
     w: Array,
-    walls: int,
     tau: float,
     u: Array,
+    nu: Array,
 ) -> None:
-    """The duals of some walls, and then of rows with the weights w."""
-    for i in range(len(u)):
+    """Write the duals of the walls into nu, and those of the `rows` that follow them into u."""
+    walls, low, high = len(nu), -2 * tau, 2 * (1 - tau)
+    for i in range(walls):
+        nu[i] = lines[k.HIGH, i] / length[i] if lines[k.SIDE, i] > 0 else 0.0
+    for i in range(walls, len(length)):
         above = (lines[k.SIDE, i] if lines[k.SIDE, i] else lines[k.START, i]) > 0
-        if i >= walls:
-            u[i] = (2 * (1 - tau) if above else -2 * tau) * w[i - walls]
-        else:
-            u[i] = lines[k.HIGH, i] / length[i] if lines[k.SIDE, i] > 0 else 0.0
+        u[rows[i - walls]] = (high if above else low) * w[rows[i - walls]]
     for j in range(len(basis)):
-        row, z = basis[j], slots[k.LOAD, j]
-        load = -z / length[row] if abs(z) > slots[k.DOUBT, j] else 0.0
-        u[row] = (
-            max(load, 0.0)
-            if row < walls
-            else min(max(load, -2 * tau * w[row - walls]), 2 * (1 - tau) * w[row - walls])
-        )
+        i, z = basis[j], slots[k.LOAD, j]
+        load = -z / length[i] if abs(z) > slots[k.DOUBT, j] else 0.0
+        if i < walls:
+            nu[i] = max(load, 0.0)
+        else:
+            row = rows[i - walls]
+            u[row] = min(max(load, low * w[row]), high * w[row])
 
 
-def duals(working: WorkingSet) -> tuple[Array, Array]:
-    """The duals of the working set's rows, and of the constraints."""
-    model, walls, u = working.model, len(working.model.h), np.empty(len(working.length))
-    w = weights_of(model)[working.rows]
-    write_duals(working.lines, working.slots, working.basis, working.length, w, walls, model.tau, u)
-    return u[walls:], u[:walls]
+def duals(working: WorkingSet, u: Array) -> Array:
+    """Write the duals of the working set's rows into u, and return those of the constraints."""
+    model, nu = working.model, np.empty(len(working.model.h))
+    write_duals(
+        working.lines,
+        working.slots,
+        working.basis,
+        working.length,
+        working.rows,
+        weights_of(model),
+        model.tau,
+        u,
+        nu,
+    )
+    return nu

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['solve']
 
-# %% ../../nbs/4_solver/01_solve.ipynb #296ea9b0
+# %% ../../nbs/4_solver/01_solve.ipynb #a7bd8708
 from typing import Any
 
 from ._answer import float_solution
 from ._inputs import read_model, read_start
-from ._small import find_minimum
+from ._short_cut import find_minimum
 from ._working import Effort
 from ..theory._solution import Solution
 
