@@ -4,11 +4,26 @@ import sys
 from collections import Counter
 from itertools import combinations
 from math import comb
+from unittest import mock
 
 import numpy as np
 from oracles import highs, loss
 
 import lad_nb as lad
+from lad_nb.solver import _plan, _short_cut
+from lad_nb.solver._solve import solve
+
+
+def solve_both_ways(*arguments, **options):
+    """`solve`, checked against the routes of far taller and wider problems on the same data."""
+    s = solve(*arguments, **options)
+    with mock.patch.object(_short_cut, "BLOCK", 0), mock.patch.object(_plan, "WIDE", 20):
+        other = solve(*arguments, **options)
+    assert other.verify() and other.rank == s.rank
+    terms = abs(s._model.A) @ (abs(s.x) + abs(other.x))
+    rounding = 1e-13 * terms @ (abs(s.dual) + abs(other.dual))
+    assert abs(other.objective - s.objective) <= 1e-11 * s.objective + rounding
+    return s
 
 
 def design(rng, m, n):
@@ -96,7 +111,7 @@ def brute_force(A, b, tau, weights=None, **constraints):
 def size_for(seed):
     """Every hundredth problem is large enough for a fast path."""
     return (
-        [(6000, 4), (600, 30), (9000, 9), (30_000, 2)][seed // 100 % 4]
+        [(6000, 4), (600, 30), (9000, 9), (30_000, 2), (500, 3), (800, 70)][seed // 100 % 6]
         if seed % 100 == 99
         else None
     )
@@ -111,7 +126,7 @@ def check(seed, size=None):
     arguments, back = disguised(rng, A, b, chosen)
     expected = highs(A, b, **chosen)
     try:
-        s = lad.solve(**arguments)
+        s = solve_both_ways(**arguments)
     except lad.InfeasibleError:
         assert expected is None
         return "infeasible"

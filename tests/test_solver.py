@@ -16,6 +16,11 @@ SHAPES = pytest.mark.parametrize(
 )
 
 
+@pytest.fixture(autouse=True)
+def both_ways(monkeypatch):
+    monkeypatch.setattr(lad, "solve", hard.solve_both_ways)
+
+
 def regression(m, n, seed=0):
     rng = np.random.default_rng(seed)
     A = np.column_stack([np.ones(m), rng.normal(size=(m, n - 1))])
@@ -50,10 +55,15 @@ def test_mixed_small_problems(first):
     }
 
 
-@pytest.mark.parametrize("size", [(6000, 4), (600, 30)])
+@pytest.mark.parametrize("size", [(6000, 4), (600, 30), (500, 3)])
 @pytest.mark.parametrize("seed", range(20))
 def test_mixed_large_problems(size, seed):
     assert hard.check(seed, size) in ("unique", "flat", "infeasible")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mixed_wide_problems(seed):
+    assert hard.check(seed, (700, 66)) in ("unique", "flat", "infeasible")
 
 
 @SHAPES

@@ -140,7 +140,7 @@ def test_no_proof_means_no_answer(monkeypatch):
     right = _recovery.vertex
     monkeypatch.setattr(_recovery, "vertex", lambda *arguments: right(*arguments) + 1e-6)
     with pytest.raises(lad.ConvergenceError, match="No minimum could be proved"):
-        lad.solve(*regression(100, 30))
+        lad.solve(*regression(100, 70))
 
 
 def test_repeatable_in_threads_and_leaves_everything_alone():

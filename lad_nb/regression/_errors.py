@@ -6,7 +6,7 @@
 __all__ = ['NoErrors', 'sandwich', 'bandwidth', 'nid_density', 'ker_density', 'iid_density', 'refuse_hopeless', 'ErrorOptions',
            'read_error_options', 'Spread', 'estimate_spread']
 
-# %% ../../nbs/5_regression/03_errors.ipynb #51f412e5
+# %% ../../nbs/5_regression/03_errors.ipynb #5a1d4d65
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from ._bootstrap import bootstrap
 from ._design import Design
-from ..solver._frame import forward, frames
+from ..solver._frame import first_frame, forward
 from ..solver._inputs import read_model
 from ..solver._passes import blocks, take
 from ..solver._solve import solve
@@ -24,15 +24,14 @@ from ..solver._tolerances import AT_ZERO, CLEARLY_INDEPENDENT
 from ..theory._numbers import Array
 from ..theory._solution import Solution
 
-# %% ../../nbs/5_regression/03_errors.ipynb #6344c1b1
+# %% ../../nbs/5_regression/03_errors.ipynb #8adaeaf7
 class NoErrors(Exception):
     """Why standard errors cannot be estimated."""
 
 
 def sandwich(design: Design, rows: Array, w: Array, density: Array, tau: float) -> Array:
     """The factor F, given the densities of some weighted rows."""
-    with np.errstate(all="ignore"):
-        frame = next(frames(read_model(design.X, design.y, tau, design.w)[0]))
+    frame = first_frame(read_model(design.X, design.y, tau, design.w)[0])
     scale, parts = frame.scale[frame.columns], blocks(len(rows), 16 * len(frame.columns), least=256)
     sums = np.empty((len(parts), 2, len(scale), len(scale)))
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_POINTS', 'least_squares', 'plot_fit', 'plot_quantiles', 'plot_process']
 
-# %% ../../nbs/5_regression/12_plots.ipynb #85d5cfce
+# %% ../../nbs/5_regression/12_plots.ipynb #37412d72
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ._design import Design
-from ..solver._frame import frames
+from ..solver._frame import first_frame
 from ..solver._inputs import read_model
 from ..solver._passes import evenly
 from ..theory._canvas import BLUE, GREY, ORANGE, canvas, plain
@@ -22,11 +22,10 @@ from ..theory._text import INK, PAPER
 
 MOST_POINTS = 5_000
 
-# %% ../../nbs/5_regression/12_plots.ipynb #b49b2960
+# %% ../../nbs/5_regression/12_plots.ipynb #1c225d48
 def least_squares(design: Design) -> Array:
     """The weighted least-squares coefficients, with the same columns left out as in our fit."""
-    with np.errstate(all="ignore"):
-        frame = next(frames(read_model(design.X, design.y, 0.5, design.w)[0]))
+    frame = first_frame(read_model(design.X, design.y, 0.5, design.w)[0])
     root, scale = np.sqrt(1.0 if design.w is None else design.w), frame.scale[frame.columns]
     x = np.zeros(len(frame.scale))
     A = (design.X[:, frame.columns].T * root).T * scale

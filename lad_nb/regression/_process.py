@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BRIEF', 'sweep', 'proven', 'pieces', 'QuantileProcess', 'quantile_process']
 
-# %% ../../nbs/5_regression/06_process.ipynb #329023c8
+# %% ../../nbs/5_regression/06_process.ipynb #684aa504
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ import pandas as pd
 
 from ._design import Design, read_design
 from ..solver import _kernel as k
-from ..solver._frame import frames
+from ..solver._frame import first_frame
 from ..solver._inputs import Model, read_model, read_tau
 from ..solver._passes import weights_of
 from ..solver._proof import audit, vertex
@@ -62,7 +62,7 @@ def sweep(working: WorkingSet, way: int) -> Iterator[tuple[float, float, Array]]
         theta = end
     raise ConvergenceError("The quantile process did not reach the end of the range")
 
-# %% ../../nbs/5_regression/06_process.ipynb #3e0cebb8
+# %% ../../nbs/5_regression/06_process.ipynb #a52cf03a
 BRIEF = 1e-11
 
 
@@ -87,7 +87,7 @@ def proven(model: Model, working: WorkingSet, theta: float, loads: Array) -> Arr
 
 def pieces(model: Model, effort: Effort) -> list[tuple[float, Array]]:
     """The θ at which each minimum takes over, with that minimum, in rising order."""
-    median, frame = solve(model.A, model.b, 0.5, model.w), next(frames(model))
+    median, frame = solve(model.A, model.b, 0.5, model.w), first_frame(model)
     centred, found = model._replace(b=-median.residuals), []
     for way in (-1, 1) if median.rank and median.objective else ():
         working = WorkingSet(

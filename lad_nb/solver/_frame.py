@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Frame', 'forward', 'backward', 'column_scales', 'unit_rows', 'clearly_independent', 'cholesky', 'quick_frame',
-           'independent_columns', 'triangle', 'careful_frame', 'careful_frames', 'frames']
+           'independent_columns', 'triangle', 'careful_frame', 'careful_frames', 'frames', 'first_frame']
 
 # %% ../../nbs/4_solver/02_scaling.ipynb #bae9d509
 from collections.abc import Iterator
@@ -243,3 +243,9 @@ def frames(model: Model) -> Iterator[Frame]:
     for frame in careful:
         if clearly_independent(frame.L):
             yield frame._replace(L=np.eye(len(frame.columns)))
+
+# %% ../../nbs/4_solver/02_scaling.ipynb #2867e086
+def first_frame(model: Model) -> Frame:
+    """The frame that a solve tries first."""
+    with np.errstate(all="ignore"):
+        return next(frames(model))

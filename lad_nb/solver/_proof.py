@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['audit_rows', 'Audit', 'audit', 'precise_residuals', 'refine', 'vertex', 'write_duals', 'duals']
 
-# %% ../../nbs/4_solver/06_proof.ipynb #6dac30d2
+# %% ../../nbs/4_solver/06_proof.ipynb #69331c4a
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,11 @@ from lad_nb.solver._compile import (
     MATRIX,
     NUMBER,
     VECTOR,
-    fused,
     kernel,
 )
 from ._frame import backward
 from ._inputs import Model, NotFinite
+from ._instructions import fused
 from ._lanes import LANES, bits, each, eight, total, where
 from ._passes import entries, over_blocks, weights_of
 from ._tolerances import AT_ZERO, BALANCE, EPSILON, GAP

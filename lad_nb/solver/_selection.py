@@ -62,10 +62,10 @@ def select(at: Array, jump: Array, rows: Array, need: float) -> int:
         low = farther
     return high if high == len(at) else high - 1
 
-# %% ../../nbs/4_solver/03_selection.ipynb #9410542e
+# %% ../../nbs/4_solver/03_selection.ipynb #89422330
 @kernel(ANY_VECTOR, ANY_VECTOR, NUMBER, WHOLE, allocates=True, inner=True)
 def quantile(values: Array, w: Array, share: float, most: int) -> float:
-    """A quantile of |values| where w is not zero, from at most `most` entries. 0 if there is none."""
+    """A quantile of up to `most` of the |values| whose w is not zero, or 0 if there are none."""
     sizes, ones, count, i = np.empty(most), np.empty(most), 0, 0
     while i < len(values) and count < most:
         sizes[count], ones[count] = abs(values[i]), 1

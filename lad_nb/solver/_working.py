@@ -109,15 +109,16 @@ def prepare(
         start[i] /= where(real, length[i], 1)
     return finite
 
-# %% ../../nbs/4_solver/05_degeneracy.ipynb #60970a83
+# %% ../../nbs/4_solver/05_degeneracy.ipynb #6d693d88
 def gather(model: Model, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
     """The constraints and then some rows: their coefficients (transposed), targets and numbers."""
-    W, targets = take(model.A, rows, columns), model.b[rows].astype(float, copy=False)
-    if not len(model.h):
-        return W, targets, rows
-    numbers = np.concatenate([-1 - np.arange(len(model.h)), rows])
-    W = np.ascontiguousarray(np.hstack([model.G.T[columns], W]))
-    return W, np.concatenate([model.h, targets]), numbers
+    walls = len(model.h)
+    numbers = np.concatenate([-1 - np.arange(walls), rows]) if walls else rows
+    places = np.maximum(numbers, 0) if walls else rows
+    W, targets = take(model.A, places, columns), model.b[places].astype(float, copy=False)
+    if walls:
+        W[:, :walls], targets[:walls] = model.G.T[columns], model.h
+    return W, targets, numbers
 
 
 def prepared(
@@ -135,7 +136,7 @@ def prepared(
         raise NotFinite
     return W, lines, length
 
-# %% ../../nbs/4_solver/05_degeneracy.ipynb #d3a85f52
+# %% ../../nbs/4_solver/05_degeneracy.ipynb #aaa53f86
 class WorkingSet:
     """Some `rows` of a model, ready for the kernel. `folded` is the pull of all the others."""
 
@@ -157,7 +158,7 @@ class WorkingSet:
         """Take in the rows. Any that were here before must keep their places."""
         model, frame = self.model, self.frame
         self.rows, self.folded = rows, folded
-        parts = blocks(len(rows), len(frame.columns) ** 2 // 40, least=256)
+        parts = blocks(len(rows), len(frame.columns) ** 2 // 400, least=256)
         pieces: list[Any] = [None] * len(parts)
 
         def part(place: int, some: slice) -> None:
