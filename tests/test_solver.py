@@ -314,6 +314,7 @@ def test_weights_whose_total_overflows():
 @pytest.mark.parametrize(
     "seeds",
     [
+        pytest.param([3417], id="nearly parallel rows must not defeat the test of uniqueness"),
         pytest.param([36, 156, 577, 2061, 2206], id="a wall's multiplier must not swamp the audit"),
         pytest.param(
             [

@@ -69,7 +69,7 @@ def test_the_short_cut_serves_ordinary_data_in_few_exchanges(kind, m):
         found = short_cut(read_model(A, b, **options)[0], np.zeros(8), effort)
         assert found.objective == pytest.approx(found.u @ (A @ found.x - b))
         exchanges.append(effort.exchanges)
-    walks = 1 if m == 900 else 3  # A plain walk takes 4 exchanges an unknown.
+    walks = 1 if m == 900 else 3  # A plain walk takes about 4 exchanges an unknown.
     assert np.median(exchanges) < walks * 2.5 * 8
 
 

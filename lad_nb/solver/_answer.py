@@ -29,7 +29,7 @@ def free_sides(model: Model, rows: Array, u: Array, nu: Array, pull: Array) -> A
     idle = (abs(nu[:, None] * model.G) <= 100 * LEVEL * pull).all(axis=1)
     return np.concatenate([-1.0 * idle, 1.0 * (place >= 1 - near) - (place <= near)])
 
-# %% ../../nbs/4_solver/15_answer.ipynb #0c63d612
+# %% ../../nbs/4_solver/15_answer.ipynb #a87abe12
 def has_room(rates: Array) -> bool:
     """Whether some direction has no negative rate, and one positive."""
     from scipy.optimize import linprog
@@ -37,10 +37,17 @@ def has_room(rates: Array) -> bool:
     rates = np.where(abs(rates) > AT_END, rates, 0)
     rates = rates[np.unique(rates.round(9), axis=0, return_index=True)[1]]
     limits = np.concatenate([np.zeros(len(rates)), np.ones(len(rates))])
-    best = linprog(-rates.sum(axis=0), np.vstack([-rates, rates]), limits, bounds=(None, None))
-    if not best.success:
-        raise ConvergenceError(f"Could not decide whether the minimum is unique: {best.message}")
-    return bool(best.fun < -0.5)
+    for method in ("highs-ds", "highs-ipm"):
+        best = linprog(
+            -rates.sum(axis=0),
+            np.vstack([-rates, rates]),
+            limits,
+            bounds=(None, None),
+            method=method,
+        )
+        if best.success:
+            return bool(best.fun < -0.5)
+    raise ConvergenceError(f"Could not decide whether the minimum is unique: {best.message}")
 
 # %% ../../nbs/4_solver/15_answer.ipynb #92afc02f
 def is_unique(

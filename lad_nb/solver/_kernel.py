@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['START', 'LOW', 'HIGH', 'WIDTH', 'RESIDUAL', 'SIDE', 'DUAL', 'RATE', 'SCRATCH', 'LINES', 'FOLDED', 'POINT', 'PULL',
            'SIZE', 'LOAD', 'DOUBT', 'LENGTH', 'EDGE', 'SPARE', 'SLOTS', 'OPEN', 'PARKED', 'MINIMUM', 'UNFINISHED',
-           'UNBOUNDED', 'dot', 'add', 'combine', 'weigh', 'choose_edge', 'set_side', 'jordan_step', 'relocate',
-           'reweigh', 'take_step', 'walk']
+           'UNBOUNDED', 'dot', 'add', 'multiply', 'combine', 'weigh', 'choose_edge', 'set_side', 'jordan_step',
+           'relocate', 'reweigh', 'take_step', 'walk']
 
 # %% ../../nbs/4_solver/04_kernel.ipynb #84bcf251
 import numpy as np
@@ -27,7 +27,7 @@ FOLDED, POINT, PULL, SIZE, LOAD, DOUBT, LENGTH, EDGE, SPARE, SLOTS = range(10)
 OPEN, PARKED = -1, -2
 MINIMUM, UNFINISHED, UNBOUNDED = range(3)
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #1b150d62
+# %% ../../nbs/4_solver/04_kernel.ipynb #b659266a
 @helper
 def dot(a: Array, b: Array) -> float:
     """a·b."""
@@ -44,6 +44,13 @@ def add(target: Array, share: float, source: Array) -> None:
     for start in range(0, len(target), LANES):
         i = eight(start, len(target))
         target[i] += share * source[i]
+
+
+@helper
+def multiply(target: Array, factor: float) -> None:
+    """target *= factor."""
+    for i in range(len(target)):
+        target[i] *= factor
 
 
 @kernel(VECTOR, MATRIX, VECTOR)
@@ -88,7 +95,7 @@ def choose_edge(lines: Array, slots: Array, basis: Array) -> tuple[int, float, f
             steepest, opening = fall / slots[LENGTH, j], row == OPEN
     return best, side, need
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #a9038738
+# %% ../../nbs/4_solver/04_kernel.ipynb #1211a099
 @helper
 def set_side(W: Array, lines: Array, slots: Array, row: int, side: float) -> float:
     """Put a row on one side, or at zero, and return the size of the dual that it had."""
@@ -107,21 +114,20 @@ def jordan_step(W: Array, C: Array, slots: Array, slot: int, row: int) -> None:
     for c in range(len(W)):
         entering[c] = W[c, row]
     pivot = dot(edge, entering)
-    for c in range(len(edge)):
-        edge[c] /= pivot
+    multiply(edge, 1 / pivot)
     for j in range(len(C)):
         if j != slot:
             add(C[j], -dot(C[j], entering), edge)
         weigh(C[j], slots, j)
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #a0faf031
+# %% ../../nbs/4_solver/04_kernel.ipynb #bf162f5f
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, INDICES)
 def relocate(W: Array, lines: Array, C: Array, slots: Array, basis: Array) -> None:
     """Put the point back on the basis rows, and recompute the residuals."""
     y, misses, is_vertex = slots[POINT], slots[SPARE], True
     for row in basis:
         is_vertex &= row >= 0
-    add(y, -1.0 * is_vertex, y)
+    multiply(y, 0.0 if is_vertex else 1.0)  # A vertex owes nothing to the old point.
     for _ in range(3):
         for j in range(len(basis)):
             row, misses[j] = basis[j], 0.0

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LANES', 'each', 'counting', 'where', 'root', 'total', 'bits', 'eight', 'list_rows', 'scramble']
 
-# %% ../../nbs/4_solver/22_lanes.ipynb #39fa7ffb
+# %% ../../nbs/4_solver/22_lanes.ipynb #7d496a28
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -35,12 +35,13 @@ class _Eight(types.Type):
 
 
 _NUMBERS, _TRUTHS, _EIGHT = _Side("eight numbers"), _Side("eight truths"), _Eight("eight places")
-register_model(_Side)(
-    lambda owner, kind: models.PrimitiveModel(owner, kind, _BITS if kind == _TRUTHS else _DOUBLES)
-)
-register_model(_Eight)(
-    lambda owner, kind: models.PrimitiveModel(owner, kind, ir.ArrayType(_WHOLES.element, 2))
-)
+
+
+@register_model(_Side)
+@register_model(_Eight)
+def _stored_as(owner: Any, kind: Any) -> Any:
+    shapes = {_NUMBERS: _DOUBLES, _TRUTHS: _BITS, _EIGHT: ir.ArrayType(_WHOLES.element, 2)}
+    return models.PrimitiveModel(owner, kind, shapes[kind])
 
 # %% ../../nbs/4_solver/22_lanes.ipynb #9f93aef3
 def _repeat(builder: Any, value: Any) -> Any:
@@ -192,7 +193,8 @@ def _either(builder: Any, test: Any, yes: Callable[[], Any], no: Callable[[], An
             result.add_incoming(*end)
         return result
 
-# %% ../../nbs/4_solver/22_lanes.ipynb #057f721f
+# %% ../../nbs/4_solver/22_lanes.ipynb #997886af
+@lower_builtin(operator.getitem, types.Array, _Eight)
 def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = signature.args[0]
     first, stride, count, filled = _places(context, builder, kind, *values)
@@ -228,7 +230,8 @@ def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _either(builder, builder.icmp_signed("==", stride, whole(8)), together, apart)
     return lanes if kind.dtype == types.float64 else builder.sitofp(lanes, _DOUBLES)
 
-# %% ../../nbs/4_solver/22_lanes.ipynb #6169556d
+# %% ../../nbs/4_solver/22_lanes.ipynb #f34447f3
+@lower_builtin(operator.setitem, types.Array, _Eight, _Side)
 def _write(context: Any, builder: Any, signature: Any, values: Any) -> None:
     first, _, count, filled = _places(context, builder, signature.args[0], *values[:2])
     address, lanes = builder.bitcast(first, _DOUBLES.as_pointer()), values[2]
@@ -261,8 +264,6 @@ _declare(
     operator.setitem,
     lambda *kinds: types.none if kinds == (types.float64[::1], _EIGHT, _NUMBERS) else None,
 )
-lower_builtin(operator.getitem, types.Array, _Eight)(_read)
-lower_builtin(operator.setitem, types.Array, _Eight, _Side)(_write)
 
 # %% ../../nbs/4_solver/22_lanes.ipynb #cc8f6c53
 @helper

@@ -43,7 +43,7 @@ def take_rows(A: Array, rows: Array, columns: Array, W: Array, first: int, last:
             for i in range(np.uint64(start), np.uint64(min(start + 16, last))):
                 W[j, i] = A[np.uint64(rows[i]), np.uint64(columns[j])]
 
-# %% ../../nbs/4_solver/19_passes.ipynb #d89a831a
+# %% ../../nbs/4_solver/19_passes.ipynb #61107633
 def blocks(m: int, n: int, least: int = 1) -> list[slice]:
     """Equal stretches of the rows, each of at most about BLOCK numbers."""
     count = -(-m // max(BLOCK // (n + 2), least))
@@ -65,7 +65,7 @@ def take(A: Array, rows: Array, columns: Array) -> Array:
         else:
             W[:, some] = A[rows[some]][:, columns].T
 
-    share_out(part, blocks(len(rows), 6 * len(columns) + 20))
+    share_out(part, blocks(len(rows), 6 * len(columns) + 20))  # A scattered row costs about six.
     return W
 
 # %% ../../nbs/4_solver/19_passes.ipynb #4ca031c6
@@ -84,7 +84,7 @@ def evenly(count: int, size: int, phase: float = 0.0) -> Array:
         spread(count, phase, rows)
     return rows
 
-# %% ../../nbs/4_solver/19_passes.ipynb #6266a3e4
+# %% ../../nbs/4_solver/19_passes.ipynb #924d13ae
 ONES = np.broadcast_to(1.0, 2**40)
 
 
@@ -98,7 +98,7 @@ def over_blocks(
 ) -> Array:
     """Call work(A, b, w, block, sums) on every block, and return the total of the sums."""
     parts, w = blocks(*model.A.shape), weights_of(model)
-    sums = np.zeros((len(parts), width + 16))
+    sums = np.zeros((len(parts), width + 16))  # Padded, so that no two threads share a cache line.
 
     def part(k: int, block: slice) -> None:
         work(doubles(model.A[block]), doubles(model.b[block]), w[block], block, sums[k, :width])

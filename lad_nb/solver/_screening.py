@@ -19,7 +19,7 @@ from ._selection import quantile
 from ._working import measure, nudged_eight
 from ..theory._numbers import Array
 
-# %% ../../nbs/4_solver/07_screening.ipynb #0a4d94d8
+# %% ../../nbs/4_solver/07_screening.ipynb #0033dad5
 @kernel(
     ANY_MATRIX,
     ANY_VECTOR,
@@ -64,7 +64,7 @@ def sift_rows(
             pulls[j][here] += dual * copy[j][here]
         count = list_rows(kept, count, first + start, keep)
     for j in range(len(x)):
-        pull[j] = total(pulls[j][here] + 0 * check)
+        pull[j] = total(pulls[j][here] + 0 * check)  # NaN, if any residual was not finite.
     return count
 
 # %% ../../nbs/4_solver/07_screening.ipynb #e193802e

@@ -123,7 +123,7 @@ def walk_on(
     refine(taken(A, basis), targets, lengths, C, L, scale, x)
     return 1.0, exchanges + more
 
-# %% ../../nbs/4_solver/14_short_cut.ipynb #2a84dda6
+# %% ../../nbs/4_solver/14_short_cut.ipynb #36d1e9a4
 @kernel(
     ANY_MATRIX, ANY_VECTOR, ANY_VECTOR, NUMBER, VECTOR, VECTOR, VECTOR, allocates=True, inner=True
 )
@@ -133,10 +133,11 @@ def proven_objective(
     """The objective if the audit passes, or else −1."""
     n, sums = len(x), np.zeros((1, 2 * len(x) + 3))[0]
     audit_rows(A, b, w, u, r, np.empty(len(b), np.bool_), x, -2 * tau, 2 * (1 - tau), sums)
-    proved = sums[2 * n + 1] == 0 and sums[2 * n + 2] <= GAP * sums[2 * n] < np.inf
+    objective, any_wrong, gap = sums[2 * n], sums[2 * n + 1], sums[2 * n + 2]
+    proved = any_wrong == 0 and gap <= GAP * objective < np.inf
     for j in range(n):
         proved &= abs(sums[j]) <= BALANCE * sums[n + j] < np.inf
-    return sums[2 * n] if proved else -1.0
+    return objective if proved else -1.0
 
 # %% ../../nbs/4_solver/14_short_cut.ipynb #c89b65cb
 @kernel(

@@ -61,7 +61,7 @@ def smooth_search(
         length = better
     return 0.0
 
-# %% ../../nbs/4_solver/09_smoothing.ipynb #c455bc8d
+# %% ../../nbs/4_solver/09_smoothing.ipynb #16605086
 @kernel(MATRIX, VECTOR)
 def unbend(L: Array, d: Array) -> float:
     """Overwrite d with (L·Lᵀ)⁻¹·d, and return the product of the two."""
@@ -74,7 +74,7 @@ def unbend(L: Array, d: Array) -> float:
 
 @kernel(MATRIX, MATRIX, INDICES, WHOLE, MATRIX, VECTOR, allocates=True, inner=True)
 def curvature(W: Array, lines: Array, zone: Array, size: int, L: Array, jump: Array) -> bool:
-    """Factorise 2γ·H from `size` rows of the zone. True if `jump` takes them all to about zero."""
+    """Factorise 2γ·H from `size` rows of the zone. True if `jump` is worth taking."""
     Z, r, widths = np.empty((len(W), size)), np.empty(size), 0.0
     for place in range(size):
         row = zone[place * len(zone) // size]
@@ -101,7 +101,7 @@ def list_zone(lines: Array, gamma: float, rows: Array) -> int:
         count = list_rows(rows, count, start, (abs(r[i]) <= gamma) & (lines[k.WIDTH][i] > 0))
     return count
 
-# %% ../../nbs/4_solver/09_smoothing.ipynb #5b05755a
+# %% ../../nbs/4_solver/09_smoothing.ipynb #fd9e3709
 @kernel(MATRIX, MATRIX, MATRIX, INDICES, NUMBER, WHOLE, allocates=True, inner=True)
 def smooth_round(
     W: Array, lines: Array, slots: Array, zone: Array, share: float, thinned: int
@@ -113,9 +113,9 @@ def smooth_round(
     jumping, length = curvature(W, lines, zone[:before], min(before, thinned), L, d), 1.0
     for _ in range(STEPS):
         if not jumping:
-            smooth_pull(W, lines, gamma, -1.0, slots[k.FOLDED], d)
+            smooth_pull(W, lines, gamma, -1.0, slots[k.FOLDED], d)  # Every row is beyond −1.
             unbend(L, d)
-            k.add(d, -1 - 2 * gamma, d)
+            k.multiply(d, -2 * gamma)
         k.combine(d, W, v)
         if not jumping:
             constant = (
