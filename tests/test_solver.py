@@ -179,6 +179,16 @@ def test_far_quantiles(m, n, tau):
         assert lad.solve(A, b, tau=tau).x == pytest.approx(lad.solve(A, b, tau=1e-6).x)
 
 
+@pytest.mark.parametrize("kind", ["one heavy row", "few rows with weight"])
+def test_wide_problems_with_lopsided_weights(kind):
+    (A, b), rows = regression(3000, 64), np.arange(3000)
+    w = np.where(rows == 1000, 1e9, 1) if kind == "one heavy row" else 1.0 * (rows < 70)
+    s = lad.solve(A, b, 0.9, w)
+    assert ((-1.8 * w <= s.dual) & (s.dual <= 0.2 * w)).all()
+    assert A.T @ s.dual == pytest.approx(0, abs=1e-8)
+    assert s.dual @ s.residuals == pytest.approx(s.objective, rel=1e-12)
+
+
 def test_one_row_and_one_column():
     assert list(lad.solve([2], [3]).x) == [1.5]
     assert list(lad.solve([[0, 2, 5]], [3]).x) == [0, 1.5, 0]

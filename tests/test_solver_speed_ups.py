@@ -1,5 +1,7 @@
 """The machinery that only makes `solve` quicker. It is judged by work done, never by the clock."""
 
+import gc
+import signal
 import subprocess
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -11,9 +13,10 @@ from threadpoolctl import threadpool_limits
 
 import lad_nb as lad
 from lad_nb.solver import _compile, _kernel, _recovery, _selection, _working
-from lad_nb.solver._frame import forward
+from lad_nb.solver._frame import first_frame, forward
 from lad_nb.solver._inputs import read_model
-from lad_nb.solver._screening import sift_rows
+from lad_nb.solver._repair import unfold
+from lad_nb.solver._screening import sift, sift_rows
 from lad_nb.solver._short_cut import short_cut
 
 KINDS = ["smooth", "skewed", "tied", "70% exact", "τ = 0.9", "weighted", "row-sorted"]
@@ -88,6 +91,51 @@ def test_a_head_start_leaves_the_walk_on_the_band_little_to_do(kind, monkeypatch
         _recovery.minimise(*read_model(A, b, **options), np.zeros(8), _working.Effort())
         last.append(made[-1][1])
     assert np.median(last) <= 2
+
+
+@pytest.mark.parametrize("n", [8, 70])
+@pytest.mark.parametrize("kind", ["factor", "leverage", "weights", "heavy row", "far guess"])
+def test_awkward_data_take_few_more_exchanges(kind, n):
+    (A, b, _), rng, options = Case("smooth", 12_000, n).data(0), np.random.default_rng(1), {}
+    plain = lad.solve(A, b).iterations
+    if kind == "factor":
+        A = np.eye(n)[rng.integers(n, size=len(b))]
+    elif kind == "leverage":
+        A[rng.choice(len(b), 10), 1:] *= 1e6
+    elif kind == "weights":
+        options["weights"] = rng.lognormal(0, 3, len(b))
+    elif kind == "heavy row":
+        options["weights"] = np.where(np.arange(len(b)) == 4000, 1e9, 1)
+    else:
+        options["x0"] = 1e100 * rng.normal(size=n)
+    assert lad.solve(A, b, **options).iterations < 3 * plain
+
+
+def test_unfolding_a_heavy_row_leaves_no_trace_in_the_pull():
+    (A, b, _), w = Case("smooth", 3000, 3).data(0), np.ones(3000)
+    b[7], w[7] = 99, 1e18
+    model = read_model(A, b, weights=w)[0]
+    kept, pull, u = sift(model, frame := first_frame(model), 1e-10, np.zeros(3), 0.1)
+    working = _working.WorkingSet(model, frame, 1e-10, np.zeros(3), kept, pull)
+    assert unfold(working, u, np.array([7]))
+    folded = np.setdiff1d(np.arange(3000), working.rows)
+    assert working.folded == pytest.approx(np.sign(-b[folded]) @ A[folded])
+
+
+def test_ctrl_c_waits_for_the_kernel_being_compiled(monkeypatch, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+    built = []
+
+    def build():
+        signal.raise_signal(signal.SIGINT)
+        built.append(True)
+
+    monkeypatch.setattr(_compile, "_waiting", [SimpleNamespace(build=build)] * 2)
+    with pytest.raises(KeyboardInterrupt):
+        _compile._build_all()
+    assert len(built) == len(_compile._waiting) == 1 and gc.isenabled()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_an_inner_kernel_refuses_python():

@@ -6,19 +6,21 @@
 __all__ = ['NUMBER', 'WHOLE', 'VECTOR', 'MATRIX', 'INDICES', 'FLAGS', 'ANY_VECTOR', 'ANY_MATRIX', 'helper', 'Kernel', 'kernel',
            'build_backwards']
 
-# %% ../../nbs/4_solver/21_compile.ipynb #581a8adb
+# %% ../../nbs/4_solver/21_compile.ipynb #18248036
 import gc
+import os
+import signal
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, get_args
 
 import numba
 from llvmlite import binding
 from numba import types
 from numba.core import caching, cgutils, event
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
@@ -170,7 +172,7 @@ def _start_partner(stack: ExitStack) -> None:
                 subprocess.Popen([sys.executable, "-c", code, *map(str, sys.path)], **silent)
             )
 
-# %% ../../nbs/4_solver/21_compile.ipynb #c1946e23
+# %% ../../nbs/4_solver/21_compile.ipynb #c583a627
 class _FirstCompile(event.Listener):
     def __init__(self, stack: ExitStack) -> None:
         self.stack, self.seen = stack, False
@@ -187,13 +189,38 @@ class _FirstCompile(event.Listener):
     def on_end(self, _: Any) -> None:
         """Nothing more to do."""
 
+# %% ../../nbs/4_solver/21_compile.ipynb #b74be4c3
+_building = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_building.acquire,
+        after_in_parent=_building.release,
+        after_in_child=_building.release,
+    )
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    usual, held = signal.getsignal(signal.SIGINT), []
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *how: held.append(how))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if held:
+            usual(*held[0])
+
 
 def _build_all() -> None:
-    with global_compiler_lock, ExitStack() as stack:
+    with _building, ExitStack() as stack:
         if gc.isenabled():
             stack.callback(gc.enable)
             gc.disable()
         stack.enter_context(event.install_listener("numba:compile", _FirstCompile(stack)))
         while _waiting:
-            _waiting[0].build()
-            del _waiting[0]
+            with _holding_ctrl_c():
+                _waiting[0].build()
+                del _waiting[0]

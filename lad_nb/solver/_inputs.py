@@ -185,7 +185,7 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         raise InfeasibleError(f"No x satisfies bounds[{j}] = ({lower[j]:g}, {upper[j]:g})")
     return lower, upper
 
-# %% ../../nbs/4_solver/18_inputs.ipynb #d3e56eb5
+# %% ../../nbs/4_solver/18_inputs.ipynb #d23df74b
 def read_tau(tau: Any, name: str = "tau") -> float:
     """A quantile."""
     if type(tau) is not float and (not isinstance(tau, Real | Decimal) or isinstance(tau, bool)):
@@ -209,15 +209,21 @@ def read_weights(weights: Any, m: int) -> Array | None:
     return w
 
 
-def read_start(x0: Any, n: int) -> Array:
-    """The caller's guess, or the origin."""
-    return np.zeros(n) if x0 is None else finite(read_vector(x0, "x0", n, "column of A"), "x0")
+def read_start(x0: Any, model: Model) -> Array:
+    """The caller's guess, or the origin if there is none or it is far worse than that."""
+    m, n = model.A.shape
+    if x0 is None:
+        return np.zeros(n)
+    x, some = finite(read_vector(x0, "x0", n, "column of A"), "x0"), slice(None, None, 1 + m // 64)
+    with np.errstate(all="ignore"):
+        useful = abs(model.A[some] @ x).max() <= 1e3 * abs(model.b[some].astype(float)).max()
+    return x if useful else np.zeros(n)
 
 
 def explain_not_finite(model: Model) -> ValueError:
     """The error to raise after a sum was not finite."""
     overflow = ValueError(
-        "The numbers are so large that sums of them overflow: rescale A, b, weights or x0"
+        "The numbers are so large, or so far apart in size, that sums overflow: rescale A, b or weights"
     )
     return not_finite(model.A, "A") or not_finite(model.b, "b") or overflow
 

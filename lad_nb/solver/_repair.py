@@ -5,23 +5,26 @@
 # %% auto #0
 __all__ = ['unfold', 'nudged', 'widen']
 
-# %% ../../nbs/4_solver/08_repair.ipynb #11033933
+# %% ../../nbs/4_solver/08_repair.ipynb #7012cd36
 import numpy as np
 
 from ._frame import Frame
 from ._inputs import Model, NotFinite
-from ._passes import blocks, take
+from ._passes import blocks, over_blocks, take
 from ._working import WorkingSet, measure
 from ..theory._numbers import Array
 
-# %% ../../nbs/4_solver/08_repair.ipynb #3123987c
+# %% ../../nbs/4_solver/08_repair.ipynb #6a38148e
 def unfold(working: WorkingSet, u: Array, rows: Array) -> bool:
     """Move some folded rows into the working set. False if there are none."""
+
+    def add_pull(A: Array, b: Array, w: Array, block: slice, pull: Array) -> None:
+        pull += u[block] @ A
+
     if len(rows):
-        pull = (
-            working.folded - take(working.model.A, rows, np.arange(len(working.centre))) @ u[rows]
-        )
-        working.load(np.concatenate([working.rows, rows]), pull)
+        kept = np.concatenate([working.rows, rows])
+        u[kept] = 0
+        working.load(kept, over_blocks(working.model, len(working.centre), add_pull))
     return len(rows) > 0
 
 # %% ../../nbs/4_solver/08_repair.ipynb #6b00b443

@@ -126,24 +126,28 @@ def sift(
     rows = np.concatenate([found[start] for start in sorted(found)])
     return rows if len(rows) else np.arange(1), pull, u  # If none, all are zero, and any will do.
 
-# %% ../../nbs/4_solver/07_screening.ipynb #aa2f166e
-@kernel(ANY_VECTOR, INDICES)
-def sample_rows(w: Array, rows: Array) -> None:
-    """Fill `rows` with a sample that is evenly spaced in total weight."""
-    equal, whole, row, reached = w.strides[0] == 0, 0.0, 0, w[0]
+# %% ../../nbs/4_solver/07_screening.ipynb #98e4dff3
+@kernel(ANY_VECTOR, INDICES, VECTOR)
+def sample_rows(w: Array, rows: Array, weights: Array) -> int:
+    """Fill `rows` with a sample, and `weights` with its weights. Returns how many there are."""
+    equal, mean, row, count = w.strides[0] == 0, 0.0, 0, 0
     spread(len(w) if equal else 2**40, 0.0, rows)
-    for i in range(0 if equal else len(w)):
-        whole += w[i]
-    for place in range(0 if equal else len(rows)):
-        while reached <= rows[place] * 2.0**-40 * whole and row < len(w) - 1:
-            row, reached = row + 1, reached + w[row + 1]
-        rows[place] = row
+    for i in range(1 if equal else len(w)):
+        mean += w[i] if equal else w[i] / len(w)
+    reached = w[0] / mean + 1
+    for mark in rows:
+        while not equal and reached <= mark * 2.0**-39 * len(w) and row < len(w) - 1:
+            row, reached = row + 1, reached + w[row + 1] / mean + 1
+        row = mark if equal else row
+        if count == 0 or row != rows[count - 1]:
+            rows[count], weights[count], count = row, 0, count + 1
+        weights[count - 1] += w[row] / (w[row] + mean)
+    return count
 
 
 def sample(model: Model, size: int) -> Model:
     """A smaller model with about the same minimum."""
-    rows = np.empty(size, np.int64)
-    sample_rows(weights_of(model), rows)
-    return model._replace(
-        A=take(model.A, rows, np.arange(model.A.shape[1])).T, b=model.b[rows], w=None
-    )
+    rows, w = np.empty(size, np.int64), np.empty(size)
+    rows = rows[: sample_rows(weights_of(model), rows, w)]
+    A = take(model.A, rows, np.arange(model.A.shape[1])).T
+    return model._replace(A=A, b=model.b[rows], w=None if model.w is None else w[: len(rows)])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['taken', 'sample_frame', 'walk_on', 'proven_objective', 'solve_at_once', 'short_cut', 'find_minimum']
 
-# %% ../../nbs/4_solver/14_short_cut.ipynb #deb37428
+# %% ../../nbs/4_solver/14_short_cut.ipynb #6f3291ed
 from functools import lru_cache
 
 import numpy as np
@@ -24,7 +24,7 @@ from lad_nb.solver._compile import (
 from ._frame import backward, cholesky, clearly_independent, column_scales, unit_rows
 from ._head_start import head_start
 from ._inputs import Layout, Model
-from ._passes import BLOCK, ONES, doubles, spread, take_rows, weights_of
+from ._passes import BLOCK, doubles, spread, take_rows, weights_of
 from ._plan import WIDE, screening, unevenness
 from ._proof import audit_rows, refine, write_duals
 from ._recovery import Found, minimise, nudge_for
@@ -139,10 +139,9 @@ def proven_objective(
         proved &= abs(sums[j]) <= BALANCE * sums[n + j] < np.inf
     return objective if proved else -1.0
 
-# %% ../../nbs/4_solver/14_short_cut.ipynb #c89b65cb
+# %% ../../nbs/4_solver/14_short_cut.ipynb #6e4bf7c4
 @kernel(
     ANY_MATRIX,
-    ANY_VECTOR,
     ANY_VECTOR,
     ANY_VECTOR,
     NUMBER,
@@ -159,7 +158,6 @@ def solve_at_once(
     A: Array,
     b: Array,
     w: Array,
-    ones: Array,
     tau: float,
     size: int,
     share: float,
@@ -175,11 +173,12 @@ def solve_at_once(
     scale, pull, nudge, exchanges, count = spare[0], spare[1], nudge_for(b), 0, m
     if not sample_frame(A, w, scale, L):
         return 0, -1.0
-    sample_rows(w if size < m else ones, rows[:size])
+    spread(m, 0.0, rows[:size])
     if size < m:
-        uneven, exchanges = walk_on(
-            A, b, ones, tau, rows[:size], scale, L, nudge, pull, x, u[:0], basis
-        )
+        drawn = rows[: sample_rows(w, rows[:size], u)]
+        for place in range(len(drawn)):
+            r[drawn[place]] = u[place]  # Until the audit, r has room for the sample's weights.
+        uneven, exchanges = walk_on(A, b, r, tau, drawn, scale, L, nudge, pull, x, u[:0], basis)
         share *= max(uneven, 1.0)
     for _ in range(3 if size < m else 1):
         if size < m:
@@ -194,7 +193,7 @@ def solve_at_once(
             return exchanges, objective
     return exchanges, -1.0
 
-# %% ../../nbs/4_solver/14_short_cut.ipynb #80198c6e
+# %% ../../nbs/4_solver/14_short_cut.ipynb #bab99fb3
 def short_cut(model: Model, start: Array, effort: Effort) -> Found | None:
     """The minimum of a model that one call can solve, unless something is out of the ordinary."""
     (m, n), x = model.A.shape, start.copy()
@@ -203,7 +202,7 @@ def short_cut(model: Model, start: Array, effort: Effort) -> Found | None:
     u, r, basis = np.empty(m), np.empty(m), np.empty(n, np.int64)
     A, b, w = doubles(model.A), doubles(model.b), weights_of(model)
     exchanges, objective = solve_at_once(
-        A, b, w, ONES[:m], model.tau, *_planned(m, n, model.tau), x, u, r, basis
+        A, b, w, model.tau, *_planned(m, n, model.tau), x, u, r, basis
     )
     if objective < 0 or exchanges > effort.limit:
         return None

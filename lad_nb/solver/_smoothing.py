@@ -61,7 +61,7 @@ def smooth_search(
         length = better
     return 0.0
 
-# %% ../../nbs/4_solver/09_smoothing.ipynb #16605086
+# %% ../../nbs/4_solver/09_smoothing.ipynb #4d6d630b
 @kernel(MATRIX, VECTOR)
 def unbend(L: Array, d: Array) -> float:
     """Overwrite d with (L·Lᵀ)⁻¹·d, and return the product of the two."""
@@ -75,14 +75,15 @@ def unbend(L: Array, d: Array) -> float:
 @kernel(MATRIX, MATRIX, INDICES, WHOLE, MATRIX, VECTOR, allocates=True, inner=True)
 def curvature(W: Array, lines: Array, zone: Array, size: int, L: Array, jump: Array) -> bool:
     """Factorise 2γ·H from `size` rows of the zone. True if `jump` is worth taking."""
-    Z, r, widths = np.empty((len(W), size)), np.empty(size), 0.0
+    Z, r = np.empty((len(W), size)), np.empty(size)
     for place in range(size):
         row = zone[place * len(zone) // size]
-        width = lines[k.WIDTH, row] * len(zone) / size
-        r[place], widths = np.sqrt(width) * lines[k.RESIDUAL, row], widths + width
+        root = np.sqrt(lines[k.WIDTH, row] * len(zone) / size)
+        r[place] = root * lines[k.RESIDUAL, row]
         for j in range(len(W)):
-            Z[j, place] = np.sqrt(width) * W[j, row]
-    cholesky(Z, 1e-5 * widths / len(W), L)
+            Z[j, place] = root * W[j, row]
+    typical = quantile(lines[k.WIDTH], lines[k.WIDTH], 0.5, 9)
+    cholesky(Z, 1e-5 * typical * len(zone) / len(W), L)
     for j in range(len(W)):
         jump[j] = -k.dot(Z[j], r)
     return unbend(L, jump) > 0.8 * k.dot(r, r)

@@ -14,7 +14,7 @@ from ._short_cut import find_minimum
 from ._working import Effort
 from ..theory._solution import Solution
 
-# %% ../../nbs/4_solver/01_solve.ipynb #8981beb2
+# %% ../../nbs/4_solver/01_solve.ipynb #9e567718
 def solve(
     A: Any,
     b: Any,
@@ -49,7 +49,7 @@ def solve(
     array([1., 2.])
     """
     model, layout = read_model(A, b, tau, weights, A_ub, b_ub, A_eq, b_eq, bounds)
-    start = read_start(x0, model.A.shape[1])
+    start = read_start(x0, model)
     with Effort(max_iter, progress) as effort:
         found = find_minimum(model, layout, start, effort)
     return float_solution(model, layout, found, effort.exchanges)
