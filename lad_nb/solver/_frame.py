@@ -6,7 +6,7 @@
 __all__ = ['Frame', 'forward', 'backward', 'column_scales', 'unit_rows', 'clearly_independent', 'cholesky', 'quick_frame',
            'independent_columns', 'triangle', 'careful_frame', 'careful_frames', 'frames', 'first_frame']
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #bae9d509
+# %% ../../nbs/4_solver/02_scaling.ipynb #8eabdabc
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from ._compile import MATRIX, NUMBER, VECTOR, kernel
 from ._inputs import Model, NotFinite
 from ._kernel import dot
 from ._lanes import LANES, each, eight, root, where
-from ._passes import blocks, evenly, take
+from ._passes import blocks, evenly, look_ahead, take
 from ._tolerances import CLEARLY_INDEPENDENT, DEPENDENT
 from ..theory._numbers import Array
 
@@ -32,7 +32,7 @@ class Frame(NamedTuple):
     L: Array
     rank_columns: Array
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #262bcd30
+# %% ../../nbs/4_solver/02_scaling.ipynb #03c4d45d
 @kernel(MATRIX, MATRIX, VECTOR)
 def forward(L: Array, W: Array, scale: Array) -> None:
     """Overwrite W with L⁻¹·diag(scale)·W. Four groups at a time keep the processor busy."""
@@ -42,6 +42,7 @@ def forward(L: Array, W: Array, scale: Array) -> None:
         s, t = eight(start + 2 * LANES, count), eight(start + 3 * LANES, count)
         for j in range(len(L)):
             line, unit, pivot = W[j], scale[j], L[j, j]
+            look_ahead(line, start + 4 * LANES, 4 * LANES)
             a, b, c, d = line[p] * unit, line[q] * unit, line[s] * unit, line[t] * unit
             for earlier in range(j):
                 share, other = L[j, earlier], W[earlier]
@@ -59,7 +60,7 @@ def backward(L: Array, y: Array) -> None:
         for earlier in range(j):
             y[earlier] -= share * L[j, earlier]
 
-# %% ../../nbs/4_solver/02_scaling.ipynb #5b14a422
+# %% ../../nbs/4_solver/02_scaling.ipynb #b95d2a6f
 @kernel(MATRIX, VECTOR, exact=True)
 def column_scales(W: Array, scale: Array) -> bool:
     """Set scale to 1 over each column's root mean square. False if a number is not finite."""
@@ -81,6 +82,7 @@ def unit_rows(W: Array, scale: Array, length: Array) -> None:
     for start in range(0, len(length), LANES):
         i, squares = eight(start, len(length)), each(0)
         for j in range(len(W)):
+            look_ahead(W[j], start + 4 * LANES, LANES)
             squares += (W[j][i] * scale[j]) * (W[j][i] * scale[j])
         length[i] = size = root(squares)
         inverse = where(size > 0, 1 / size, 0)

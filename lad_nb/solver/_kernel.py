@@ -95,7 +95,7 @@ def choose_edge(lines: Array, slots: Array, basis: Array) -> tuple[int, float, f
             steepest, opening = fall / slots[LENGTH, j], row == OPEN
     return best, side, need
 
-# %% ../../nbs/4_solver/04_kernel.ipynb #1211a099
+# %% ../../nbs/4_solver/04_kernel.ipynb #9bf46fc4
 @helper
 def set_side(W: Array, lines: Array, slots: Array, row: int, side: float) -> float:
     """Put a row on one side, or at zero, and return the size of the dual that it had."""
@@ -110,14 +110,16 @@ def set_side(W: Array, lines: Array, slots: Array, row: int, side: float) -> flo
 @helper
 def jordan_step(W: Array, C: Array, slots: Array, slot: int, row: int) -> None:
     """Update the edges for a row that enters a slot, and weigh them again."""
-    entering, edge = slots[SPARE], C[slot]
+    entering, edge, shares = slots[SPARE], C[slot], slots[LOAD]
     for c in range(len(W)):
         entering[c] = W[c, row]
     pivot = dot(edge, entering)
     multiply(edge, 1 / pivot)
     for j in range(len(C)):
-        if j != slot:
-            add(C[j], -dot(C[j], entering), edge)
+        shares[j] = dot(C[j], entering) if j != slot else 0
+    for j in range(len(C)):
+        add(C[j], -shares[j], edge)
+    for j in range(len(C)):
         weigh(C[j], slots, j)
 
 # %% ../../nbs/4_solver/04_kernel.ipynb #bf162f5f

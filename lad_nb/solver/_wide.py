@@ -43,7 +43,7 @@ def factor(rows: Rows, zone: Array, gram: Array, thin: int) -> Array:
     typical = np.sort(rows.w[chosen] * rows.length[chosen])[len(chosen) // 2]
     return np.linalg.cholesky(Z.T @ Z + RIDGE * typical * len(zone) * gram)
 
-# %% ../../nbs/4_solver/11_wide.ipynb #a46499f4
+# %% ../../nbs/4_solver/11_wide.ipynb #70ed40c0
 def descend(rows: Rows, x: Array, L: Array, gamma: float, steps: int) -> float:
     """Move x and the residuals towards the smooth minimum. Returns how far off it still seems."""
     X, w, length, r, pull = rows
@@ -58,10 +58,10 @@ def descend(rows: Rows, x: Array, L: Array, gamma: float, steps: int) -> float:
             return np.inf
         x += stride * d
         r += stride * v
-    return float(max(stride, 1) * np.sqrt(np.mean((v / gamma) ** 2)))
+    return float(max(stride, 1) * np.linalg.norm(v / gamma) / np.sqrt(len(v)))
 
-# %% ../../nbs/4_solver/11_wide.ipynb #16218642
-SHRINK, STEPS, MARGIN, CALM, ROUNDS = 0.35, 3, 3, 0.45, 30
+# %% ../../nbs/4_solver/11_wide.ipynb #d942db87
+SHRINK, STEPS, MARGIN, CALM, ROUNDS = 0.27, 3, 3, 0.45, 30
 
 
 def smooth(rows: Rows, x: Array, gram: Array, last: float, effort: Effort) -> bool:

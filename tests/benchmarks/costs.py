@@ -49,7 +49,8 @@ def start_up():
     with tempfile.TemporaryDirectory() as folder:
         clean = shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(lad.__file__).parent, Path(folder, "lad_nb"), ignore=clean)
-        environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+        unusual = ("NUMBA_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")  # An install keeps its bytecode.
+        environment = {k: v for k, v in os.environ.items() if k not in unusual}
 
         def process(code):
             start = time.perf_counter()
