@@ -17,6 +17,7 @@ book: $(READY)
 		--LabApp.default_url=/lab/tree/nbs/index.ipynb $(LAB_OPTIONS)
 
 test: $(READY)
+	$(BIN)/python -m compileall -q lad_nb
 	$(BIN)/python -c 'import lad_nb; lad_nb.solve([1], [1])'  # compile once, not once a worker
 	$(BIN)/pytest -q -n 2 --dist worksteal
 

@@ -61,6 +61,7 @@ def execute(notebook: nbformat.NotebookNode, folder: Path) -> None:
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
     resources = {"metadata": {"path": str(folder)}}
     client = NotebookClient(notebook, timeout=300, kernel_name="python3", resources=resources)
+    client.shutdown_kernel = "immediate"  # A tidy exit takes a second, and saves nothing.
     with tempfile.TemporaryDirectory() as sockets:
         manager = client.create_kernel_manager()
         if os.name == "posix":  # Private sockets, where two kernels could race for one port.

@@ -185,7 +185,7 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         raise InfeasibleError(f"No x satisfies bounds[{j}] = ({lower[j]:g}, {upper[j]:g})")
     return lower, upper
 
-# %% ../../nbs/4_solver/18_inputs.ipynb #d23df74b
+# %% ../../nbs/4_solver/18_inputs.ipynb #b4b6fb87
 def read_tau(tau: Any, name: str = "tau") -> float:
     """A quantile."""
     if type(tau) is not float and (not isinstance(tau, Real | Decimal) or isinstance(tau, bool)):
@@ -223,7 +223,7 @@ def read_start(x0: Any, model: Model) -> Array:
 def explain_not_finite(model: Model) -> ValueError:
     """The error to raise after a sum was not finite."""
     overflow = ValueError(
-        "The numbers are so large, or so far apart in size, that sums overflow: rescale A, b or weights"
+        "The numbers are so large or so unequal that sums overflow: rescale A, b or weights"
     )
     return not_finite(model.A, "A") or not_finite(model.b, "b") or overflow
 

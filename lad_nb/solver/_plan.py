@@ -6,7 +6,7 @@
 __all__ = ['SAMPLE', 'BAND', 'WIDE', 'LAST', 'NEAREST', 'screening', 'unevenness', 'rows_at', 'smoothed', 'Search', 'sampled',
            'repair']
 
-# %% ../../nbs/4_solver/12_plan.ipynb #5bf4679c
+# %% ../../nbs/4_solver/12_plan.ipynb #27bcdc4d
 from contextlib import suppress
 
 import numpy as np
@@ -29,7 +29,7 @@ SAMPLE = 1.5  # A sample has (SAMPLE·m·√n)^⅔ rows.
 BAND = 3.1  # The band keeps this many times √(n/sample) of the rows.
 WIDE = 64  # From this many unknowns, smooth before the rows are put in the frame.
 LAST = 2  # That smoothing ends with this many rows an unknown in its zone.
-NEAREST = 4  # After it, keep this many rows an unknown.
+NEAREST = 5  # After it, keep this many rows an unknown.
 
 # %% ../../nbs/4_solver/12_plan.ipynb #f8d7d1cd
 def screening(m: int, n: int, tau: float) -> tuple[int, float]:
@@ -101,7 +101,7 @@ def smoothed(
             return x
     return None
 
-# %% ../../nbs/4_solver/12_plan.ipynb #11227e37
+# %% ../../nbs/4_solver/12_plan.ipynb #c3cf3f8d
 class Search:
     """A working set for a model, and the duals `u` of the rows that are folded."""
 
@@ -111,7 +111,7 @@ class Search:
     def __init__(self, model: Model, frame: Frame, nudge: float, x: Array, effort: Effort) -> None:
         m, n = len(model.b), len(frame.columns)
         (size, share), held, self.effort = screening(m, n, model.tau), np.empty(0, np.int64), effort
-        wide = n >= WIDE and m > 10 * n and not len(model.h)
+        wide = n >= WIDE and m > 2 * NEAREST * n and not len(model.h)
         if wide and (guess := smoothed(model, frame, nudge, x, effort)) is not None:
             x, share = guess, NEAREST * n / m
         elif share < 1:

@@ -60,8 +60,8 @@ def descend(rows: Rows, x: Array, L: Array, gamma: float, steps: int) -> float:
         r += stride * v
     return float(max(stride, 1) * np.linalg.norm(v / gamma) / np.sqrt(len(v)))
 
-# %% ../../nbs/4_solver/11_wide.ipynb #d942db87
-SHRINK, STEPS, MARGIN, CALM, ROUNDS = 0.27, 3, 3, 0.45, 30
+# %% ../../nbs/4_solver/11_wide.ipynb #16218642
+SHRINK, STEPS, MARGIN, CALM, ROUNDS = 0.35, 3, 3, 0.45, 30
 
 
 def smooth(rows: Rows, x: Array, gram: Array, last: float, effort: Effort) -> bool:
