@@ -189,6 +189,19 @@ def test_wide_problems_with_lopsided_weights(kind):
     assert s.dual @ s.residuals == pytest.approx(s.objective, rel=1e-12)
 
 
+def test_screening_and_rounding_can_fail_together():
+    rng = np.random.default_rng(29)
+    A, w = rng.integers(0, 4, (20_000, 12)), np.where(np.arange(20_000) == 6666, 1e9, 1)
+    A[:, 0] = 1
+    b, rising = (
+        1e9 + A @ rng.normal(size=12) + rng.normal(size=20_000),
+        -np.diff(np.eye(12), axis=0),
+    )
+    s = lad.solve(A, b, 0.9, w, A_ub=rising, b_ub=np.zeros(11))
+    assert A.T @ s.dual + s.dual_ub @ rising == pytest.approx(0, abs=1e-6)
+    assert s.dual @ s.residuals == pytest.approx(s.objective, rel=1e-12)
+
+
 def test_one_row_and_one_column():
     assert list(lad.solve([2], [3]).x) == [1.5]
     assert list(lad.solve([[0, 2, 5]], [3]).x) == [0, 1.5, 0]

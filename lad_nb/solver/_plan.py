@@ -101,20 +101,28 @@ def smoothed(
             return x
     return None
 
-# %% ../../nbs/4_solver/12_plan.ipynb #c3cf3f8d
+# %% ../../nbs/4_solver/12_plan.ipynb #d5b2dea9
 class Search:
     """A working set for a model, and the duals `u` of the rows that are folded."""
 
     working: WorkingSet
     u: Array
 
-    def __init__(self, model: Model, frame: Frame, nudge: float, x: Array, effort: Effort) -> None:
+    def __init__(
+        self,
+        model: Model,
+        frame: Frame,
+        nudge: float,
+        x: Array,
+        effort: Effort,
+        trusted: bool = False,
+    ) -> None:
         m, n = len(model.b), len(frame.columns)
         (size, share), held, self.effort = screening(m, n, model.tau), np.empty(0, np.int64), effort
-        wide = n >= WIDE and m > 2 * NEAREST * n and not len(model.h)
+        wide = n >= WIDE and m > 2 * NEAREST * n and not (len(model.h) or trusted)
         if wide and (guess := smoothed(model, frame, nudge, x, effort)) is not None:
             x, share = guess, NEAREST * n / m
-        elif share < 1:
+        elif share < 1 and not trusted:
             x, held, wider = sampled(sample(model, size), frame, nudge, x, effort)
             share *= wider
         effort.report(f"sifting {m:,} rows")
@@ -158,12 +166,14 @@ def sampled(
     wider = unevenness(working.W, working.lines, walls) * np.sqrt(max(n - len(held), 1) / n)
     return working.centre + working.unframed(k.POINT), held, wider
 
-# %% ../../nbs/4_solver/12_plan.ipynb #a9edcb89
+# %% ../../nbs/4_solver/12_plan.ipynb #a5c1d239
 def repair(search: Search, wrong: Array) -> bool:
     """Take in folded rows, given those on the wrong side. False if that cannot help."""
     working = search.working
-    if working.folded is None or wrong[working.rows].any():
+    if working.folded is None:
         return False
+    wrong = wrong.copy()
+    wrong[working.rows] = False
     if np.count_nonzero(wrong) <= len(working.rows):
         return unfold(working, search.u, np.flatnonzero(wrong))
     return widen(working, search.u, working.centre, working.unframed(k.POINT), 1)

@@ -104,7 +104,7 @@ def one_round(model: Model, layout: Layout, origin: Array, search: Search) -> tu
                 x, verdict.objective, verdict.r, search.u, nu, basis, working.frame
             ), verdict
 
-# %% ../../nbs/4_solver/13_recovery.ipynb #de8923e3
+# %% ../../nbs/4_solver/13_recovery.ipynb #db996e7e
 def in_frame(
     model: Model, layout: Layout, frame: Frame, start: Array, effort: Effort
 ) -> Found | None:
@@ -113,7 +113,7 @@ def in_frame(
     for attempt in range(ROUNDS):
         guess = start * (frame.scale > 0) * (attempt == 0)
         found, verdict = one_round(
-            model, layout, origin, Search(shifted, frame, nudge, guess, effort)
+            model, layout, origin, Search(shifted, frame, nudge, guess, effort, trusted=attempt > 1)
         )
         if verdict.sides_agree and (attempt > 0 or (verdict.balanced and verdict.tight)):
             return found if verdict.balanced else None

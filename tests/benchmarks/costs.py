@@ -52,15 +52,20 @@ def start_up():
         unusual = ("NUMBA_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")  # An install keeps its bytecode.
         environment = {k: v for k, v in os.environ.items() if k not in unusual}
 
-        def process(code):
+        def process(code, **more):
             start = time.perf_counter()
-            subprocess.run([sys.executable, "-c", code], cwd=folder, env=environment, check=True)
+            subprocess.run(
+                [sys.executable, "-c", code], cwd=folder, env=environment | more, check=True
+            )
             return time.perf_counter() - start
 
         solve = "import lad_nb; lad_nb.solve([1, 1, 1], [1, 2, 9])"
         return {
             "import": statistics.median(process("import lad_nb") for _ in range(5)),
             "first solve": process(solve),
+            "first solve, limited to one thread": process(
+                solve, OMP_NUM_THREADS="1", NUMBA_CACHE_DIR=str(Path(folder, "elsewhere"))
+            ),
             "later solve": statistics.median(process(solve) for _ in range(5)),
         }
 
