@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +28,13 @@ def solve_time(case, seeds):
 
 
 def variants():
-    """Seconds for each variant of one size."""
-    return {case.kind: solve_time(case, 5) for case in VARIANTS}
+    """Seconds for each variant of one size. They take turns, so that a drift affects all alike."""
+    times = {case.kind: [] for case in VARIANTS}
+    for seed in range(5):
+        problems = {case.kind: case.data(seed) for case in VARIANTS}
+        for kind, (A, b, more) in [*problems.items()] * 10:
+            times[kind].append(timed(partial(lad.solve, A, b, **more), budget=1, most=3)[0])
+    return {kind: statistics.median(seconds) for kind, seconds in times.items()}
 
 
 def scale():
