@@ -27,7 +27,7 @@ def narrow(
     for place in range(len(zone)):
         names[place] = names[zone[place]]
 
-# %% ../../nbs/4_solver/10_head_start.ipynb #b0fd2eb2
+# %% ../../nbs/4_solver/10_head_start.ipynb #f85b13e1
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, INDICES, WHOLE, allocates=True)
 def head_start(W: Array, lines: Array, C: Array, slots: Array, basis: Array, limit: int) -> int:
     """Give a new walk a basis near its minimum, in up to `limit` exchanges. Returns how many."""
@@ -42,10 +42,9 @@ def head_start(W: Array, lines: Array, C: Array, slots: Array, basis: Array, lim
         outcome, gamma, kept = smooth_round(
             W, lines, slots, zone, max(0.2, (4 * n + 20) / count), thinned
         )
-        budget, thinned = (
-            budget - count,
-            min(8 * thinned, count) if outcome == MISJUDGED else thinned,
-        )
+        budget -= count
+        if outcome == MISJUDGED:
+            thinned = min(8 * thinned, count)
         if outcome == ENDLESS or (outcome == SETTLED and kept < 2 * n):
             break
         if outcome == SETTLED:
@@ -55,10 +54,11 @@ def head_start(W: Array, lines: Array, C: Array, slots: Array, basis: Array, lim
             W, lines, count = new_W, new_lines, kept
     exchanges = k.walk(W, lines, C, slots, basis, zone, limit)[1] if count < len(names) else 0
     for j in range(n):
-        basis[j], slots[k.FOLDED, j] = names[basis[j]] if basis[j] >= 0 else k.OPEN, folded[j]
+        basis[j] = names[basis[j]] if basis[j] >= 0 else k.OPEN
+        slots[k.FOLDED, j] = folded[j]
     return exchanges
 
-# %% ../../nbs/4_solver/10_head_start.ipynb #67be7674
+# %% ../../nbs/4_solver/10_head_start.ipynb #66cb23c8
 def start_near(working: WorkingSet, held: Array, effort: Effort) -> None:
     """Give a new working set a head start, along the constraints `held`."""
     n, walls = len(working.basis), len(working.model.h)
@@ -69,11 +69,8 @@ def start_near(working: WorkingSet, held: Array, effort: Effort) -> None:
             head_start(working.W, working.lines, working.C, working.slots, working.basis, limit),
         )
     along, lines = np.linalg.svd(working.W[:, held])[0].T[len(held) :], working.lines
-    slots, basis, slopes = (
-        working.slots @ along.T,
-        np.full(free, k.OPEN),
-        lines[k.HIGH, :walls].copy(),
-    )
+    slots, basis = working.slots @ along.T, np.full(free, k.OPEN)
+    slopes = lines[k.HIGH, :walls].copy()
     lines[k.HIGH, :walls] = lines[k.WIDTH, :walls] = 0
     effort.report(
         "smoothing",

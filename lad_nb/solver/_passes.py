@@ -6,13 +6,13 @@
 __all__ = ['BLOCK', 'entries', 'look_ahead', 'take_rows', 'blocks', 'doubles', 'take', 'spread', 'evenly', 'weights_of',
            'over_blocks']
 
-# %% ../../nbs/4_solver/19_passes.ipynb #dc598f56
+# %% ../../nbs/4_solver/19_passes.ipynb #628a5297
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ._compile import ANY_MATRIX, INDICES, MATRIX, NUMBER, WHOLE, helper, kernel
+from ._compile import ANY_MATRIX, INDICES, MATRIX, WHOLE, helper, kernel
 from ._inputs import Model
 from ._instructions import prefetch
 from ._lanes import LANES, eight
@@ -77,20 +77,19 @@ def take(A: Array, rows: Array, columns: Array) -> Array:
     share_out(part, blocks(len(rows), 6 * len(columns) + 20))  # A scattered row costs about six.
     return W
 
-# %% ../../nbs/4_solver/19_passes.ipynb #4ca031c6
-@kernel(WHOLE, NUMBER, INDICES)
-def spread(count: int, phase: float, rows: Array) -> None:
+# %% ../../nbs/4_solver/19_passes.ipynb #d629bdb6
+@kernel(WHOLE, INDICES)
+def spread(count: int, rows: Array) -> None:
     """Fill `rows` with numbers below `count`, one from each stretch."""
     for k in range(len(rows)):
-        place = (k * 0.6180339887498949 * k + phase) * (len(rows) < count)
+        place = k * 0.6180339887498949 * k if len(rows) < count else 0.0
         rows[k] = min(np.int64((k + place - np.floor(place)) * (count / len(rows))), count - 1)
 
 
-def evenly(count: int, size: int, phase: float = 0.0) -> Array:
+def evenly(count: int, size: int) -> Array:
     """About `size` of the numbers below `count`, in order and spread over the whole range."""
-    rows = np.arange(min(count, size))
-    if size < count:
-        spread(count, phase, rows)
+    rows = np.empty(min(count, size), np.int64)
+    spread(count, rows)
     return rows
 
 # %% ../../nbs/4_solver/19_passes.ipynb #0ea44df4

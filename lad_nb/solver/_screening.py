@@ -126,12 +126,12 @@ def sift(
     rows = np.concatenate([found[start] for start in sorted(found)])
     return rows if len(rows) else np.arange(1), pull, u  # If none, all are zero, and any will do.
 
-# %% ../../nbs/4_solver/07_screening.ipynb #98e4dff3
+# %% ../../nbs/4_solver/07_screening.ipynb #66962526
 @kernel(ANY_VECTOR, INDICES, VECTOR)
 def sample_rows(w: Array, rows: Array, weights: Array) -> int:
     """Fill `rows` with a sample, and `weights` with its weights. Returns how many there are."""
     equal, mean, row, count = w.strides[0] == 0, 0.0, 0, 0
-    spread(len(w) if equal else 2**40, 0.0, rows)
+    spread(len(w) if equal else 2**40, rows)
     for i in range(1 if equal else len(w)):
         mean += w[i] if equal else w[i] / len(w)
     reached = w[0] / mean + 1

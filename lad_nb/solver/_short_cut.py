@@ -33,7 +33,7 @@ from ._tolerances import BALANCE, GAP
 from ._working import Effort, prepare
 from ..theory._numbers import Array
 
-# %% ../../nbs/4_solver/14_short_cut.ipynb #bb3b93a3
+# %% ../../nbs/4_solver/14_short_cut.ipynb #46c2a82d
 @kernel(ANY_MATRIX, INDICES, allocates=True, inner=True)
 def taken(A: Array, rows: Array) -> Array:
     """Some rows of A, transposed."""
@@ -49,7 +49,7 @@ def sample_frame(A: Array, w: Array, scale: Array, L: Array) -> bool:
     """Fill in a frame from some of the rows. False unless they are clearly of full rank."""
     for size in (64 + 8 * len(L), 2048):
         rows, count = np.empty(min(size, len(w)), np.int64), 0
-        spread(len(w), 0.0, rows)
+        spread(len(w), rows)
         for row in rows:
             rows[count], count = row, count + (w[row] > 0)
         sample = taken(A, rows[:count])
@@ -60,7 +60,7 @@ def sample_frame(A: Array, w: Array, scale: Array, L: Array) -> bool:
                 return True
     return False
 
-# %% ../../nbs/4_solver/14_short_cut.ipynb #134df91d
+# %% ../../nbs/4_solver/14_short_cut.ipynb #052a5a0d
 @kernel(
     ANY_MATRIX,
     ANY_VECTOR,
@@ -98,11 +98,8 @@ def walk_on(
     for i in range(count):
         lines[k.START, i] = b[rows[i]]
     for j in range(n):
-        basis[j], C[j, j], slots[k.FOLDED, j] = (
-            k.OPEN,
-            1,
-            (pull[j] * scale[j] - k.dot(L[j, :j], slots[k.FOLDED])) / L[j, j],
-        )
+        basis[j], C[j, j] = k.OPEN, 1
+        slots[k.FOLDED, j] = (pull[j] * scale[j] - k.dot(L[j, :j], slots[k.FOLDED])) / L[j, j]
     if not (count and prepare(W, rows, w, x, scale, L, tau, nudge, lines, length)):
         return 0.0, 0
     exchanges = head_start(W, lines, C, slots, basis, 100 + 3 * n)
@@ -139,7 +136,7 @@ def proven_objective(
         proved &= abs(sums[j]) <= BALANCE * sums[n + j] < np.inf
     return objective if proved else -1.0
 
-# %% ../../nbs/4_solver/14_short_cut.ipynb #6e4bf7c4
+# %% ../../nbs/4_solver/14_short_cut.ipynb #1a434eee
 @kernel(
     ANY_MATRIX,
     ANY_VECTOR,
@@ -173,8 +170,9 @@ def solve_at_once(
     scale, pull, nudge, exchanges, count = spare[0], spare[1], nudge_for(b), 0, m
     if not sample_frame(A, w, scale, L):
         return 0, -1.0
-    spread(m, 0.0, rows[:size])
-    if size < m:
+    if size == m:
+        spread(m, rows)
+    else:
         drawn = rows[: sample_rows(w, rows[:size], u)]
         for place in range(len(drawn)):
             r[drawn[place]] = u[place]  # Until the audit, r has room for the sample's weights.
