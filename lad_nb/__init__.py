@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/internals/namespace.ipynb #9ca7584b
+# %% ../nbs/internals/namespace.ipynb #daac806a
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     from lad_nb.methods._singleton import singleton as singleton
     from lad_nb.methods._trace import Step as Step
     from lad_nb.methods._trace import Trace as Trace
-    from lad_nb.regression._fit import Fit as Fit
     from lad_nb.regression._fit import fit as fit
-    from lad_nb.regression._hypotheses import FTest as FTest
-    from lad_nb.regression._hypotheses import TTest as TTest
     from lad_nb.regression._process import QuantileProcess as QuantileProcess
     from lad_nb.regression._process import quantile_process as quantile_process
     from lad_nb.regression._quantiles import QuantileFits as QuantileFits
     from lad_nb.regression._quantiles import fit_quantiles as fit_quantiles
-    from lad_nb.regression._report import Summary as Summary
-    from lad_nb.regression._summary import summary_col as summary_col
-    from lad_nb.regression._tests import anova as anova
+    from lad_nb.regression._result import Fit as Fit
+    from lad_nb.regression.inference._hypotheses import FTest as FTest
+    from lad_nb.regression.inference._hypotheses import TTest as TTest
+    from lad_nb.regression.inference._tests import anova as anova
+    from lad_nb.regression.report._report import Summary as Summary
+    from lad_nb.regression.report._summary import summary_col as summary_col
     from lad_nb.solver._solve import solve as solve
     from lad_nb.theory._certify import Certificate as Certificate
     from lad_nb.theory._certify import certify as certify
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from lad_nb.widgets._explorer import explore as explore
     from lad_nb.widgets._stepper import Stepper as Stepper
 
-# %% ../nbs/internals/namespace.ipynb #0877f29e
+# %% ../nbs/internals/namespace.ipynb #3d92bc38
 _HOMES = {
     "Problem": "theory._problem",
     "weighted_median": "theory._median",
@@ -61,16 +61,16 @@ _HOMES = {
     "solve": "solver._solve",
     "datasets": "datasets",
     "fit": "regression._fit",
-    "Fit": "regression._fit",
+    "Fit": "regression._result",
     "fit_quantiles": "regression._quantiles",
     "QuantileFits": "regression._quantiles",
     "quantile_process": "regression._process",
     "QuantileProcess": "regression._process",
-    "anova": "regression._tests",
-    "TTest": "regression._hypotheses",
-    "FTest": "regression._hypotheses",
-    "summary_col": "regression._summary",
-    "Summary": "regression._report",
+    "anova": "regression.inference._tests",
+    "TTest": "regression.inference._hypotheses",
+    "FTest": "regression.inference._hypotheses",
+    "summary_col": "regression.report._summary",
+    "Summary": "regression.report._report",
 }
 __all__ = list(_HOMES)
 

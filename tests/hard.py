@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 import lad_nb as lad
-from lad_nb.solver._problem import read_model
-from lad_nb.solver._solve import solve
-from lad_nb.solver._sparse import minimise_sparse
+from lad_nb.solver._reading import read_model
+from lad_nb.solver._solve import minimise, solve, sparse_search
+from lad_nb.solver.base._budget import Budget
 
 
 def solve_both_ways(*arguments, **options):
@@ -22,11 +22,12 @@ def solve_both_ways(*arguments, **options):
     s = solve(*arguments, **options, engine="numba")
     other = solve(*arguments, **options, engine="numpy")
     assert other.verify() and other.redundant == s.redundant
-    sizes = abs(s._model.A.astype(float))
+    sizes = abs(s._model.rows.A.astype(float))
     rounding = 1e-13 * (sizes @ (abs(s.x) + abs(other.x))) @ (abs(s.dual) + abs(other.dual))
     assert abs(other.objective - s.objective) <= 1e-11 * s.objective + rounding
     if (other.x != s.x).any():
-        scale = sizes.max(axis=0) + abs(s._model.G).max(axis=0, initial=0) * ~sizes.any(axis=0)
+        G = s._model.constraints.G
+        scale = sizes.max(axis=0) + abs(G).max(axis=0, initial=0) * ~sizes.any(axis=0)
         assert (abs(other.x - s.x) * scale).max() <= 1e-9 * (abs(s.x) * scale).max()
     return s
 
@@ -190,8 +191,8 @@ def check_sparse(seed):
     expected, weights = highs(A, b, **chosen), chosen.get("weights", np.ones(len(b)))
     columns = 2.0 ** rng.integers(-30, 31, A.shape[1]) if len(chosen) < 2 else 1
     try:
-        with np.errstate(all="ignore"):
-            s = minimise_sparse(read_model(sparse.csr_array(A * columns), b, **chosen), 10**10)
+        model = read_model(sparse.csr_array(A * columns), b, **chosen)
+        s = minimise(model, Budget(), [(lambda stored: True, sparse_search)])
     except lad.InfeasibleError:
         assert expected is None
         return "sparse infeasible"

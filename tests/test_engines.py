@@ -15,7 +15,7 @@ from test_solver import regression
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
 from lad_nb.solver import _compiled, _engine
-from lad_nb.solver._engine import History
+from lad_nb.solver._engines import History
 
 ENGEL = "foodexp ~ income", lad.datasets.engel()
 CALLS = {

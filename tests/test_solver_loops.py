@@ -15,9 +15,11 @@ from numba import njit, typeof, types
 
 import lad_nb as lad
 from lad_nb.solver import _compiled, _engine, _loops, _precondition, _problem, _rows
-from lad_nb.solver._certificate import check_block, precise_residuals
-from lad_nb.solver._degeneracy import Part
-from lad_nb.solver._screening import Band, screen_block
+from lad_nb.solver.base._certificate import check_block
+from lad_nb.solver.compiled._pass_loops import precise_residuals
+from lad_nb.solver.dense._degeneracy import Part
+from lad_nb.solver.dense._screening import Band
+from lad_nb.solver.dense._screening import screen_block
 
 LAYOUTS = {
     "C": np.ascontiguousarray,

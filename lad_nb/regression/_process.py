@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BRIEF', 'sweep', 'pieces', 'QuantileProcess', 'quantile_process']
 
-# %% ../../nbs/4_regression/01_process.ipynb #684aa504
+# %% ../../nbs/4_regression/01_process.ipynb #8db78906
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -13,24 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._design import Design, read_design
-from lad_nb.solver._interface import (
-    EPSILON,
-    LEVEL,
-    Engine,
-    Parametric,
-    is_sparse,
-    progress_bar,
-    read_tau,
-    report,
-    solve,
-)
+from .design._design import Design
+from .design._reading import read_design
+from ..solver._interface import Engine, Parametric, progress_bar, read_tau, solve
 from ..theory._numbers import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../../nbs/4_regression/01_process.ipynb #5780a60a
+# %% ../../nbs/4_regression/01_process.ipynb #13a39961
 BRIEF = 1e-11
 
 
@@ -40,8 +31,8 @@ def sweep(simplex: Parametric, way: int) -> Iterator[tuple[float, float, Array]]
     total, size = rows.high @ rows.A, rows.high @ abs(rows.A)
     start = theta = 0.0  # Both are distances from the median, in θ.
     while start < 1 and simplex.minimise(-way * theta * total):
-        q = way * (v.edges @ total)
-        speed = np.where(abs(q) > LEVEL * (abs(v.edges) @ size), abs(q), 1e-200)
+        q = way * simplex.rates(total, size)
+        speed = np.maximum(abs(q), 1e-200)
         room = rows.high[v.basis] + np.sign(q) * v.multiplier
         past = (room + 3 * v.error) / speed
         position = past.argmin()
@@ -50,14 +41,13 @@ def sweep(simplex: Parametric, way: int) -> Iterator[tuple[float, float, Array]]
         yield way * start, way * end, v.multiplier - ((start + end) / 2 - theta) * q
         start, theta = end, beyond
 
-# %% ../../nbs/4_regression/01_process.ipynb #a52cf03a
+# %% ../../nbs/4_regression/01_process.ipynb #c2adac7a
 def pieces(A: Array, b: Array, w: Array | None, engine: Engine) -> list[tuple[float, Array]]:
     """The θ at which each minimum takes over, with that minimum, in rising order."""
     median, found = solve(A, b, 0.5, w, engine=engine), []
     for way in (-1, 1) if median.rank and median.objective else ():
         simplex = Parametric(A, b, w, median.x, engine)
         for start, end, multipliers in sweep(simplex, way):
-            report(f"τ = {(1 + end) / 2:.3f}")
             if abs(end - start) > BRIEF:
                 x = simplex.proven((2 + start + end) / 4, multipliers)
                 found.append((min(start, end), x, simplex.v.basis.copy()))
@@ -65,12 +55,12 @@ def pieces(A: Array, b: Array, w: Array | None, engine: Engine) -> list[tuple[fl
     distinct = [(-1.0, found[0][1] if found else median.x)]
     for theta, x, basis in found:
         B, t, last = A[basis], b[basis], distinct[-1][1]
-        moved = abs(B @ last - t) > EPSILON * (abs(B) @ abs(last) + abs(t))
+        moved = abs(B @ last - t) > np.finfo(float).eps * (abs(B) @ abs(last) + abs(t))
         if (x != last).any() and moved.any():
             distinct.append((theta, x))
     return distinct
 
-# %% ../../nbs/4_regression/01_process.ipynb #061a93ab
+# %% ../../nbs/4_regression/01_process.ipynb #6c580d49
 class QuantileProcess:
     """The fit at every quantile, from `lad.quantile_process`.
 
@@ -93,14 +83,14 @@ class QuantileProcess:
 
     def plot(self) -> "Figure":
         """Each coefficient as a step function of the quantile, beside least squares."""
-        from lad_nb.regression._plots import plot_process
+        from lad_nb.regression.report._plots import plot_process
 
         return plot_process(self._design, self.params)
 
     def __repr__(self) -> str:
         return f"Quantile process of {self._design.response}: {len(self.breakpoints):,} breakpoints"
 
-# %% ../../nbs/4_regression/01_process.ipynb #5c7801d7
+# %% ../../nbs/4_regression/01_process.ipynb #75294224
 def quantile_process(
     formula_or_X: Any,
     data_or_y: Any = None,
@@ -130,6 +120,5 @@ def quantile_process(
         intercept=intercept,
         missing=missing,
     )
-    X = design.X.toarray() if is_sparse(design.X) else design.X
     with progress_bar(progress), np.errstate(all="ignore"):
-        return QuantileProcess(design, pieces(X, design.y, design.w, engine))
+        return QuantileProcess(design, pieces(design.X.dense(), design.y, design.w, engine))

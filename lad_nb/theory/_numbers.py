@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'Point', 'MAX_NUMBERS', 'exact', 'point', 'identity', 'exact_matrix', 'exact_vector', 'read_system',
-           'read_flag', 'refuse_misaligned']
+           'read_flag', 'is_sparse', 'is_dask', 'is_dask_table', 'refuse_misaligned']
 
 # %% ../../nbs/internals/theory/02_numbers.ipynb #9a1ee88e
 from collections.abc import Iterable, Mapping, Set
@@ -124,6 +124,21 @@ def read_flag(value: Any, name: str) -> bool:
     if not (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
         raise ValueError(f"{name} must be True or False, not {value!r:.40}")
     return bool(value)
+
+# %% ../../nbs/internals/theory/02_numbers.ipynb #a017a611
+def is_sparse(values: Any) -> bool:
+    """Whether something is one of SciPy's sparse matrices or arrays."""
+    return hasattr(type(values), "tocsr")
+
+
+def is_dask(values: Any) -> bool:
+    """Whether something is one of Dask's arrays, tables or columns."""
+    return type(values) is not np.ndarray and type(values).__module__.startswith("dask")
+
+
+def is_dask_table(values: Any) -> bool:
+    """Whether something is one of Dask's tables or columns."""
+    return hasattr(type(values), "map_partitions")
 
 # %% ../../nbs/internals/theory/02_numbers.ipynb #dda75ce9
 def refuse_misaligned(**arguments: Any) -> None:

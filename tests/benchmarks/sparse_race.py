@@ -18,7 +18,7 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import splu
 
 import lad_nb as lad
-from lad_nb.solver._normal import Normal
+from lad_nb.solver.sparse._normal import Normal
 
 HERE = Path(__file__).parent
 
