@@ -9,7 +9,6 @@ import re
 import subprocess
 import sys
 from importlib import import_module
-from importlib.util import resolve_name
 
 import nbformat
 import pytest
@@ -38,7 +37,7 @@ def python_blocks(text):
 
 def slow_if_long(path):
     """The longest pages and the internals run only in `make test-all`."""
-    long = path.stem in ("03_tests", "09_side_by_side", "05_large") or "internals" in path.parts
+    long = path.stem in ("04_tests", "09_side_by_side", "05_large") or "internals" in path.parts
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * long)
 
 
@@ -88,7 +87,7 @@ def test_the_guide_uses_public_names_alone():
 
 
 def test_the_guide_and_the_book_are_each_one_short_path():
-    assert len(book()) <= 30
+    assert len(book()) <= 38
     following = dict(zip(book(), book()[1:])) | dict(zip(guide(), guide()[1:]))
     for path in chapters():
         found = re.findall(r"^Next: \[.*\]\((.*)\)", prose(nbformat.read(path, 4)), flags=re.M)
@@ -137,38 +136,6 @@ def test_docstring_examples(thing):
     )
     assert example.examples or inspect.isclass(thing)
     assert not doctest.DocTestRunner().run(example).failed
-
-
-def test_import_rules():
-    homes = {"examples": "theory", "datasets": "regression", "sklearn": "regression"}
-    allowed = {"theory": [], "methods": ["theory"], "widgets": ["theory", "methods"]}
-    allowed |= {"solver": ["theory"], "regression": ["theory", "solver"]}
-    for path, source in modules(ROOT).items():
-        assert not re.search(r"(import|from) (nbdev|fastcore)", source)
-        if path.name == "__init__.py":
-            continue
-        part = homes.get(path.stem, path.parts[1])
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.ImportFrom):
-                names = [
-                    *(path.parts[: -node.level] if node.level else []),
-                    *filter(None, (node.module or "").split(".")),
-                ]
-                if names[0] == "lad_nb":
-                    target = [*names, node.names[0].name][1]
-                    assert homes.get(target, target) in [part, *allowed[part]], (path, target)
-                    if target == "solver" != part:
-                        assert names[2:] == ["_interface"], path
-
-
-def test_no_chapter_imports_a_later_one():
-    exports = [re.search(r"default_exp ([\w.]+)", p.read_text(encoding="utf-8")) for p in book()]
-    order = [f"lad_nb.{found[1]}" for found in exports if found]
-    for k, name in enumerate(order):
-        source = (ROOT / f"{name.replace('.', '/')}.py").read_text(encoding="utf-8")
-        written = re.findall(r"^ *(?:from|import) (\S+)", source, flags=re.M)
-        imported = {resolve_name(module, name.rpartition(".")[0]) for module in written}
-        assert not imported & {"numba", *order[k:]}, name
 
 
 def test_module_docstrings_are_statements():

@@ -29,7 +29,7 @@ def generated():
 def has_screened(dask_worker):
     """Whether a worker holds results of the second pass, which will be lost with it."""
     results = (dask_worker.data.get(key) for key in list(dask_worker.data))
-    return any(type(r) is tuple and type(r[0]).__name__ == "Part" for r in results)
+    return any(type(r) is tuple and type(r[0]).__name__ == "Subset" for r in results)
 
 
 def test_losing_a_worker_in_the_middle_of_a_fit_changes_nothing(client):

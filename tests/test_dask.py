@@ -15,6 +15,9 @@ from test_solver import regression
 
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
+from lad_nb.solver._reading import read_model
+from lad_nb.solver._solve import minimise
+from lad_nb.solver.base._budget import Budget
 
 
 class Watch:
@@ -107,12 +110,12 @@ def test_a_row_within_the_perturbation_of_the_fit_costs_no_more_passes(passes):
 
 
 @pytest.mark.parametrize("most", [10**6, 20_000])
-def test_a_lost_bet_is_put_right(passes, monkeypatch, most):
+def test_a_lost_bet_is_put_right(passes, most):
     A, b = regression(100_000, 3)
     expected = lad.solve(A, b)
-    monkeypatch.setattr("lad_nb.solver._solve.sizes", lambda m, n, tau: (4000, 0.002))
-    monkeypatch.setattr("lad_nb.solver._chunked.most_rows", lambda model: most)
-    s = lad.solve(*chunked(A, b, rows=2000))
+    model = read_model(*chunked(A, b, rows=2000))
+    model.rows.margin, model.rows.most_rows = 0.04, most  # The band is far too narrow.
+    s = minimise(model, Budget())
     assert len(passes) > 4 and max(passes) < 0.25 * all_rows(A)
     same(s, expected)
 
@@ -288,7 +291,7 @@ def test_tables_without_a_formula_and_the_estimator(table):
 
 
 def test_a_pass_shows_its_progress(capsys, monkeypatch):
-    monkeypatch.setattr("lad_nb.solver._progress.QUIET_SECONDS", 0)
+    monkeypatch.setattr("lad_nb.solver.base._budget.QUIET_SECONDS", 0)
     A, b = chunked(*regression(100_000, 2))
     slowly = A.map_blocks(lambda chunk: (threading.Event().wait(0.11), chunk)[1], meta=np.eye(0))
     lad.fit_quantiles(slowly, b, [0.3, 0.6], intercept=False, progress=True)

@@ -14,8 +14,9 @@ from test_solver import regression
 
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
-from lad_nb.solver import _compiled, _engine
-from lad_nb.solver._engines import History
+from lad_nb.solver import _engines
+from lad_nb.solver._engines import COMPILING, LOADING, History, work_of
+from lad_nb.solver.compiled import _compiling
 
 ENGEL = "foodexp ~ income", lad.datasets.engel()
 CALLS = {
@@ -32,10 +33,10 @@ each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 @pytest.fixture
 def loads(monkeypatch):
     """A process that has solved nothing yet, and a list of its attempts to load numba."""
-    attempts, load = [], _compiled.load
-    for name, value in [("seconds", 0.0), ("compiled", None), ("failure", None)]:
+    attempts, load = [], _compiling.load
+    for name, value in [("work", 0.0), ("compiled", None), ("failure", None)]:
         monkeypatch.setattr(History, name, value)
-    monkeypatch.setattr(_compiled, "load", lambda: attempts.append(1) or load())
+    monkeypatch.setattr(_compiling, "load", lambda digest: attempts.append(1) or load(digest))
     monkeypatch.delenv("LAD_NB_ENGINE", raising=False)
     return attempts
 
@@ -57,26 +58,30 @@ def test_an_unknown_engine(call, monkeypatch):
         call()
 
 
-def test_auto_switches_after_a_second_of_small_problems(loads, monkeypatch):
-    ticks = iter(np.arange(100) * 0.3)
-    monkeypatch.setattr(_engine, "perf_counter", lambda: next(ticks))
-    for expected in [0, 0, 0, 0, 1, 1]:
+@pytest.mark.parametrize(("cached", "price"), [(True, LOADING), (False, COMPILING)])
+def test_auto_switches_when_the_work_would_have_paid(loads, monkeypatch, cached, price):
+    monkeypatch.setattr(_engines, "is_cached", lambda: cached)
+    History.work = price - 3.5 * work_of(50, 3)
+    for expected in [0, 0, 0, 1, 1]:
         lad.solve(*regression(50, 3))
         assert len(loads) == expected
 
 
-def test_auto_switches_for_a_large_problem(loads):
-    lad.solve(*regression(9_999, 10))
-    assert not loads
-    lad.solve(*regression(10_000, 10))
-    assert loads
+def test_a_large_problem_is_worth_loading_for_and_not_compiling_for(loads, monkeypatch):
+    problem = regression(3_000_000, 6)
+    for cached in (False, True):
+        History.work = 0.0
+        monkeypatch.setattr(_engines, "is_cached", lambda cached=cached: cached)
+        lad.solve(*problem)
+        assert len(loads) == cached
 
 
 def test_a_failure_to_compile_warns_once(loads, monkeypatch):
     def broken(*_):
         raise MemoryError("no room for LLVM")
 
-    monkeypatch.setattr(_compiled, "built", broken)
+    monkeypatch.setattr(_compiling, "built", broken)
+    History.work = COMPILING
     with pytest.warns(RuntimeWarning, match="goes on with NumPy.*no room for LLVM") as caught:
         assert all(lad.solve(*regression(20_000, 5)).verify() for _ in range(2))
     assert len(caught) == len(loads) == 1
@@ -87,15 +92,16 @@ def test_a_failure_to_compile_warns_once(loads, monkeypatch):
 def test_ctrl_c_ends_the_wait_and_not_the_compiler(loads, monkeypatch, request):
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
-    interrupted, source_hash = threading.Event(), _compiled.source_hash
+    interrupted, built = threading.Event(), _compiling.built
 
-    def slow():
+    def slow(*arguments):
         if not interrupted.is_set():
             _thread.interrupt_main()
             assert interrupted.wait(60)
-        return source_hash()
+        assert gc.isenabled()
+        return built(*arguments)
 
-    monkeypatch.setattr(_compiled, "source_hash", slow)
+    monkeypatch.setattr(_compiling, "built", slow)
     with pytest.raises(KeyboardInterrupt):
         lad.solve([1], [1], engine="numba")
     interrupted.set()
@@ -105,6 +111,8 @@ def test_ctrl_c_ends_the_wait_and_not_the_compiler(loads, monkeypatch, request):
 EVERYTHING = """
 import numpy as np, lad_nb as lad
 from lad_nb.sklearn import LADRegressor
+from lad_nb.solver._engines import COMPILING, History
+History.work = COMPILING
 A = np.random.default_rng(0).normal(size=(30_000, 5))
 assert lad.solve(A, A[:, 0] ** 2, bounds=(0, 1)).verify()
 assert LADRegressor().fit(A, A[:, 0]).coef_[0] == 1

@@ -18,16 +18,21 @@ import lad_nb as lad
 assert "unpacked" in lad.__file__
 print(lad.fit("foodexp ~ income", lad.datasets.engel()).summary())
 print(lad.Stepper(lad.fraser_bennett(lad.examples.example2())))
+import numpy as np
+X = np.random.default_rng(0).normal(size=(100_000, 11))
+assert "100,000" in str(lad.fit(X[:, 1:], X[:, 0]).summary())
 assert "numba" not in sys.modules
 """
 LARGE = """
 import numpy as np, lad_nb as lad
-from lad_nb.solver._engine import History
+from lad_nb.solver._engines import COMPILING, History
 assert "unpacked" in lad.__file__
+History.work = COMPILING  # As after long work on NumPy.
 for _ in range(2):
     s = lad.solve(np.ones(100_001), np.arange(100_001))
 assert History.compiled and s.x == 50_000
 """
+IS_CACHED = "from lad_nb.solver._engines import is_cached; print(is_cached())"
 NOTICE, FAULT = "lad_nb: compiling", "numba's cache failed"
 
 
@@ -63,6 +68,12 @@ def run(solver, tmp_path):
     return printed
 
 
+def make_read_only(solver):
+    """Not even root can write into a file."""
+    for folder in {path.parent for path in solver.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+
+
 def test_first_use_needs_no_compiler(solver, run):
     assert (solver.parent / "py.typed").exists()
     printed = run(FIRST_USE)
@@ -70,8 +81,10 @@ def test_first_use_needs_no_compiler(solver, run):
 
 
 def test_it_compiles_once_and_again_when_the_cache_is_damaged(solver, run, tmp_path):
-    (solver / "__pycache__").touch()  # Not even root can write into a file.
+    make_read_only(solver)
+    assert run(IS_CACHED) == "False\n"
     assert run(LARGE).count(NOTICE) == 1 and not run(LARGE)
+    assert run(IS_CACHED) == "True\n"
     for pattern in ("*.nbi", "*.nbc"):
         stored = list(tmp_path.glob(f"cache/**/{pattern}"))
         assert stored
@@ -84,15 +97,18 @@ def test_an_upgrade_never_loads_stale_code(solver, run):
     """The change is to a constant that compiled code takes from another file."""
     code = """
 import numpy as np
-from lad_nb.solver._certificate import check_block
-from lad_nb.solver._engine import run
-one = np.ones(1)
-block = np.ones((1, 1)), one + 1e-9, one, 0 * one, one, -1.0, 1.0, np.empty(1)
-print("wrong rows:", len(run("numba", 0, lambda: check_block(*block)).wrong))
+from lad_nb.solver._engines import choose
+from lad_nb.solver._reading import read_rows
+from lad_nb.solver.base._engine import run_on
+rows, x, u = read_rows([1.0], [1 + 1e-9]), np.ones(1), np.zeros(1)
+totals, _ = run_on(choose("numba", 0), lambda: rows.check(x, u))
+print("wrong rows:", len(totals.wrong))
 """
     assert "wrong rows: 1" in run(code)
-    with open(solver / "_tolerances.py", "a", encoding="utf-8") as source:
+    assert run(IS_CACHED) == "True\n"
+    with open(solver / "base/_tolerances.py", "a", encoding="utf-8") as source:
         source.write("\nAT_ZERO = 1e-3\n")
+    assert run(IS_CACHED) == "False\n"
     assert "wrong rows: 0" in run(code)
 
 
@@ -103,7 +119,7 @@ def test_a_full_disk(run):
 
 
 def test_nowhere_to_write(solver, run, tmp_path):
-    (solver / "__pycache__").touch()
+    make_read_only(solver)
     (tmp_path / "cache").touch()
     printed = run(LARGE)
     assert printed.count(FAULT) == 1 and "set NUMBA_CACHE_DIR" in printed

@@ -5,7 +5,9 @@ import pytest
 from benchmarks.cases import Case
 
 import lad_nb as lad
-from lad_nb.solver import _simplex, _solve
+from lad_nb.solver._reading import read_rows
+from lad_nb.solver.dense import _simplex
+from lad_nb.solver.dense._screening import band_around, enlarged
 
 KINDS = ["smooth", "skewed", "tied", "70% exact", "τ = 0.9", "weighted", "row-sorted"]
 
@@ -75,9 +77,9 @@ def test_rare_levels_do_not_defeat_screening(m, searches):
 def test_taking_back_a_heavy_row_leaves_no_trace_in_the_linear_term():
     (A, b, _), w = Case("smooth", 3000, 3).data(0), np.ones(3000)
     b[7], w[7] = 99, 1e18
-    model, u = _solve.read_model(A, b, weights=w), np.empty(3000)
-    band = _solve.band_around(model, np.zeros(3), np.ones(3), 1e-10, 0.1)
-    assert 7 not in _solve.screen(model, band, u).numbers
-    part = _solve.screen(model, _solve.enlarged(band, np.array([7])), u)
-    aggregated = np.setdiff1d(np.arange(3000), part.numbers)
-    assert part.linear == pytest.approx(np.sign(-b[aggregated]) @ A[aggregated])
+    rows = read_rows(A, b, weights=w)
+    band = band_around(rows, np.zeros(3), np.ones(3), 1e-10, 0.1)
+    assert 7 not in rows.screen(band)[0].numbers
+    kept, linear, _ = rows.screen(enlarged(band, np.array([7])))
+    aggregated = np.setdiff1d(np.arange(3000), kept.numbers)
+    assert linear == pytest.approx(np.sign(-b[aggregated]) @ A[aggregated])

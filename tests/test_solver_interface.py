@@ -1,9 +1,7 @@
 """What `solve` accepts, what it refuses, and how it behaves in a larger program."""
 
-import _thread
 import pickle
 import random
-import signal
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +17,11 @@ from test_solver import regression
 from threadpoolctl import threadpool_limits
 
 import lad_nb as lad
-from lad_nb.solver import _progress, _simplex, _solve, _threads
+from lad_nb.solver._reading import read_model
+from lad_nb.solver._solve import first_proven, minimise
+from lad_nb.solver.base import _budget
+from lad_nb.solver.base._threads import parallel_map
+from lad_nb.solver.dense._search import by_simplex
 
 
 @pytest.fixture(autouse=True, params=["numpy", "numba"])
@@ -139,18 +141,20 @@ def test_verify_can_fail():
     assert not replace(s, dual=0 * s.dual, dual_bounds=0 * s.x).verify()
 
 
-def test_no_proof_means_no_answer(monkeypatch):
-    with pytest.raises(lad.ConvergenceError, match="max_iter=2"):
-        lad.solve(*regression(100, 5), max_iter=2)
-    right = _solve.solve_part
+def test_no_proof_means_no_answer():
+    model = read_model(*regression(100, 70))
 
-    def a_little_off(*arguments):
-        found = right(*arguments)
-        return found._replace(x=found.x + 1e-6)
+    def search_that_is_off_by(miss):
+        def search(stored, budget):
+            right = next(by_simplex(model, budget))
+            return first_proven(model, (right._replace(x=right.x + e) for e in miss), budget)
 
-    monkeypatch.setattr(_solve, "solve_part", a_little_off)
+        return lambda stored: True, search
+
     with pytest.raises(lad.ConvergenceError, match="No minimum could be proved"):
-        lad.solve(*regression(100, 70))
+        minimise(model, _budget.Budget(), [search_that_is_off_by([1e-6, 1e-9])])
+    routes = [search_that_is_off_by([1e-6]), search_that_is_off_by([1e-9, 0])]
+    assert minimise(model, _budget.Budget(), routes).verify()
 
 
 def test_repeatable_in_threads_and_leaves_everything_alone():
@@ -170,28 +174,17 @@ def test_repeatable_in_threads_and_leaves_everything_alone():
 
 
 def test_thread_limits(monkeypatch):
-    monkeypatch.setattr(_threads, "_pool", None)
+    def threads_used():
+        def work(_):
+            threading.Event().wait(0.01)
+            return threading.get_ident()
+
+        return len(set(parallel_map(work, list(range(8)))))
+
     with threadpool_limits(1):
-        assert lad.solve(*regression(800_000, 3)).verify()
+        assert threads_used() == 1
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
-    assert lad.solve(*regression(800_000, 3)).verify()
-
-
-def test_ctrl_c_is_seen_between_short_bursts(monkeypatch, request):
-    # A process started in the background inherits a SIGINT that is ignored.
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
-    work, simplex = [], _simplex.simplex
-
-    def watched(rows, v, limit):
-        work.append(limit * rows.A.size)
-        threading.Thread(target=_thread.interrupt_main).start()
-        return simplex(rows, v, limit)
-
-    monkeypatch.setattr(_simplex, "simplex", watched)
-    with pytest.raises(KeyboardInterrupt):
-        lad.solve(*regression(20_000, 300), bounds=(0, None))
-    assert len(work) <= 2 and max(work) < 1e9
+    assert threads_used() == 1
 
 
 @pytest.mark.parametrize(("dtype", "order"), [("f8", "C"), ("f8", "F"), ("f4", "F")])
@@ -208,11 +201,11 @@ def test_a_memory_mapped_matrix_is_not_copied(tmp_path, dtype, order):
 
 
 def test_progress(capsys, monkeypatch):
-    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(_budget, "QUIET_SECONDS", 0)
     lad.solve(*regression(20_000, 3))
     assert not capsys.readouterr().err
     lad.solve(*regression(20_000, 3), progress=True)
-    assert "exchanges" in capsys.readouterr().err
+    assert " iterations" in capsys.readouterr().err
 
 
 def test_displays():

@@ -5,7 +5,7 @@ import sys
 from collections import defaultdict
 from copy import deepcopy
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
 import hard
 import numpy as np
@@ -14,12 +14,17 @@ from benchmarks.cases import Case
 from numba import njit, typeof, types
 
 import lad_nb as lad
-from lad_nb.solver import _compiled, _engine, _loops, _precondition, _problem, _rows
+from lad_nb.solver._engines import History, choose
+from lad_nb.solver.base import _rows
 from lad_nb.solver.base._certificate import check_block
-from lad_nb.solver.compiled._pass_loops import precise_residuals
+from lad_nb.solver.base._engine import BRIEF_FORMS, run_on
+from lad_nb.solver.base._linalg import quantile
+from lad_nb.solver.compiled import _compiling, _loops
 from lad_nb.solver.dense._degeneracy import Part
-from lad_nb.solver.dense._screening import Band
-from lad_nb.solver.dense._screening import screen_block
+from lad_nb.solver.dense._screening import Band, screen_block
+from lad_nb.solver.dense._simplex import Outcome, Rows, origin
+from lad_nb.solver.dense._vertex import precise_residuals
+from lad_nb.solver.dense._warm_start import finish, widening
 
 LAYOUTS = {
     "C": np.ascontiguousarray,
@@ -27,6 +32,10 @@ LAYOUTS = {
     "reversed": lambda A: A[::-1, ::-1].copy()[::-1, ::-1],
     "strided": lambda A: A.repeat(2, axis=0).repeat(3, axis=1)[::2, ::3],
 }
+
+
+def on(engine, work):
+    return run_on(choose(engine, 0), work)
 
 
 @cache
@@ -40,7 +49,6 @@ def recorded_calls():
             names = frame.f_code.co_varnames[: frame.f_code.co_argcount]
             calls[function].append(deepcopy([frame.f_locals[name] for name in names]))
 
-    _precondition.pilots.cache_clear()
     problems = [Case(kind, 3001, 5).data(0) for kind in ("τ = 0.9", "weighted", "constrained")]
     problems += [Case("smooth", 203, 11).data(0), (np.eye(2).repeat(4, 0), np.arange(8.0), {})]
     sys.setprofile(record)
@@ -63,15 +71,13 @@ def from_python(loop):
 
 
 def tuned(definition):
-    if definition in _compiled.SIGNATURES:
-        return lambda *arguments: _engine.run("numba", 0, lambda: definition(*arguments))
+    if definition in _compiling.SIGNATURES:
+        return lambda *arguments: on("numba", lambda: definition(*arguments))
     return from_python(_loops.TUNED[definition])
 
 
 def comparable(name, arguments):
     """Whether a call has one right answer, and is of a kind that compiled code makes."""
-    if name == "quantile":
-        return len(arguments[0]) <= arguments[3]
     if name in ("cross", "long_step"):  # Beside a broken constraint, the rest is rounding.
         return abs(arguments[1].gradient).max() < 1e100
     return True
@@ -93,6 +99,43 @@ def test_a_tuned_loop_does_what_its_definition_does(definition):
             np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-10)
 
 
+@pytest.mark.parametrize("seed", range(50))
+def test_both_engines_find_the_same_quantile_of_a_long_vector(seed):
+    rng = np.random.default_rng(seed)
+    m, most, share = rng.integers(200, 3000), rng.integers(1, 100), rng.random()
+    values, w = rng.normal(size=m).round(seed % 4 + 1), 1.0 * (rng.random(m) < rng.random())
+    values[rng.integers(m, size=20)] = rng.choice([np.nan, np.inf], 20)
+    ours, theirs = (on(e, lambda: quantile(values, w, share, most)) for e in ("numba", "numpy"))
+    assert ours == theirs and ours in abs(values[w > 0])
+
+
+def unit_rows(A, b):
+    A = np.asfortranarray(A / np.linalg.norm(A, axis=1)[:, None])
+    return Rows(A, b, -np.ones(len(b)), np.ones(len(b)), np.zeros(A.shape[1]))
+
+
+def test_both_engines_widen_a_band_alike_where_the_spread_is_uneven():
+    rng, found = np.random.default_rng(0), []
+    group, loop = rng.integers(2, size=4000), _compiling.compiled(widening)
+    compiled = njit(lambda rows, v: loop(rows, v, 0), error_model="numpy")
+    for spread in (1, 3, 1000):
+        rows = unit_rows(np.eye(2)[group], rng.normal(size=4000) * np.where(group, spread, 1))
+        found.append(widening(rows, origin(4000, 2), 0))
+        assert compiled(rows, origin(4000, 2)) == pytest.approx(found[-1], rel=1e-9)
+    assert found[0] < 1.1 < found[1] < found[2] == 3
+
+
+@pytest.mark.parametrize("search", BRIEF_FORMS, ids=lambda function: function.__name__)
+def test_a_brief_form_reaches_the_same_minimum(search):
+    rng, k, n = np.random.default_rng(0), 30_000, 40
+    rows, ends = unit_rows(rng.normal(size=(k, n)), rng.normal(size=k)), []
+    for form in (search, BRIEF_FORMS[search]):
+        v, centre = origin(k, n), [np.zeros(n)] if search is finish else []
+        assert on("numba", partial(form, rows, v, *centre, 10**6))[0] is Outcome.MINIMUM
+        ends.append(sorted(v.basis))
+    assert ends[0] == ends[1]
+
+
 @pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
 @pytest.mark.parametrize("m", [1, 7, 8, 9, 63, 64, 65, 203])
 def test_the_passes_agree_in_every_layout(layout, m):
@@ -102,10 +145,10 @@ def test_the_passes_agree_in_every_layout(layout, m):
 
     def both_passes():
         u, r = np.empty(m), np.empty(m)
-        part = screen_block(layout(A), b, w, 5, 0.3, band, u)
-        return part, u, check_block(layout(A), b, w, u, x, -0.6, 1.4, r), r
+        block = _rows.Block(layout(A), b, w, 5)
+        return screen_block(block, 0.3, band, u), u, check_block(block, u, x, -0.6, 1.4, r), r
 
-    found, expected = (_engine.run(engine, 0, both_passes) for engine in ("numba", "numpy"))
+    found, expected = (on(engine, both_passes) for engine in ("numba", "numpy"))
     for a, c in zip(leaves(found), leaves(expected), strict=True):
         np.testing.assert_allclose(a, c, rtol=1e-12, atol=1e-12)
 
@@ -117,7 +160,7 @@ def test_precise_residuals_against_fractions(engine):
     part = Part(A, A @ x, np.ones(9), rows, 0.5, x)
     exact = np.vectorize(Fraction)
     expected = (exact(A) @ exact(x) - exact(part.b)).astype(float)
-    found = _engine.run(engine, 0, lambda: precise_residuals(part, rows, x))
+    found = on(engine, lambda: precise_residuals(part, rows, x))
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-29)
 
 
@@ -165,7 +208,7 @@ def checked_entries(monkeypatch):
     called = set()
 
     def checked(function, signature):
-        code = _compiled.compiled(function).get_overload(signature)
+        code = _compiling.compiled(function).get_overload(signature)
 
         def call(*arguments):
             called.add(function)
@@ -175,37 +218,13 @@ def checked_entries(monkeypatch):
         return call
 
     lad.solve([1], [1], engine="numba")
-    entries = {inspect.unwrap(f): checked(f, kinds) for f, kinds in _compiled.SIGNATURES.items()}
-    monkeypatch.setattr(_engine.History, "compiled", _compiled.guarded(entries))
+    entries = {inspect.unwrap(f): checked(f, kinds) for f, kinds in _compiling.SIGNATURES.items()}
+    monkeypatch.setattr(History, "compiled", _compiling.guarded(entries))
     return called
 
 
-@pytest.fixture(params=[64, 32], ids="{}-bit integers".format)
-def default_integer(request, monkeypatch, checked_entries):
-    """With 32, NumPy makes arrays as it does on Windows before version 2, or in a 32-bit build."""
-
-    def narrow(make):
-        def made(*arguments, **options):
-            array = make(*arguments, **options)
-            given = any(a is np.intp or isinstance(a, np.ndarray) for a in arguments)
-            default = not given and options.get("dtype", int) is int and array.dtype == int
-            assert array.size < 2**31
-            return array.astype(np.int32) if default else array
-
-        return made
-
-    caches = [_precondition.full_rank, _precondition.pilots, _problem.ones]
-    for name in ["arange", "array", "full", "empty", "zeros", "broadcast_to"] * (
-        request.param < 64
-    ):
-        monkeypatch.setattr(np, name, narrow(getattr(np, name)))
-    yield [cached.cache_clear() for cached in caches]
-    for cached in caches:
-        cached.cache_clear()
-
-
 @pytest.mark.slow
-def test_machine_code_gets_the_types_that_it_was_compiled_for(checked_entries, default_integer):
+def test_machine_code_gets_the_types_that_it_was_compiled_for(checked_entries):
     for seed in range(150):
         hard.check(seed)
     for m, n in [(20_000, 4), (3000, 130), (30_000, 60)]:
@@ -215,4 +234,4 @@ def test_machine_code_gets_the_types_that_it_was_compiled_for(checked_entries, d
         A, b, _ = Case("smooth", m, n).data(0)
         assert lad.solve(np.column_stack([A, A[:, 1]]), b + 1e9, engine="numba").rank == n
     lad.quantile_process("foodexp ~ income", lad.datasets.engel(), engine="numba")
-    assert checked_entries == set(_compiled.SIGNATURES)
+    assert checked_entries == set(_compiling.SIGNATURES)

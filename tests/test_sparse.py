@@ -15,8 +15,12 @@ from sklearn.preprocessing import OneHotEncoder
 
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
-from lad_nb.solver import _normal
-from lad_nb.solver._sparse import SparseSolution
+from lad_nb.solver.sparse import _normal
+
+
+def was_sparse(s):
+    """Whether a solution came by a sparse route."""
+    return sparse.issparse(s._model.rows.A)
 
 
 def panel(m, *levels, seed=0):
@@ -45,9 +49,7 @@ def test_awkward_sparse_problems():
 def test_every_format(kind):
     A, b = panel(900, 200)
     s = lad.solve(getattr(sparse, kind)(A), b, 0.3)
-    assert isinstance(s, SparseSolution) and s.objective == pytest.approx(
-        highs(A.toarray(), b, 0.3)
-    )
+    assert was_sparse(s) and s.objective == pytest.approx(highs(A.toarray(), b, 0.3))
     assert s.verify() and pickle.loads(pickle.dumps(s)).verify() and len(s.basis) == s.rank
 
 
@@ -72,7 +74,7 @@ def test_all_the_options():
     s = lad.solve(A, b, 0.7, w, bounds=(-1, None), x0=np.ones(201), **given)
     dense = {name: v.toarray() if sparse.issparse(v) else v for name, v in given.items()}
     expected = highs(A.toarray(), b, 0.7, w, bounds=[(-1, None)] * 201, **dense)
-    assert isinstance(s, SparseSolution) and s.objective == pytest.approx(expected) and s.verify()
+    assert was_sparse(s) and s.objective == pytest.approx(expected) and s.verify()
     with pytest.raises(lad.InfeasibleError, match=r"A_eq\[0\], bounds\[0\]"):
         lad.solve(A, b, bounds=(None, 0), **given)
     with pytest.raises(lad.ConvergenceError, match="max_iter=1"):
@@ -90,7 +92,7 @@ def test_crossed_factors():
 def test_a_dense_array_of_mostly_zeros():
     A, b = panel(2000, 300)
     s = lad.solve(A.toarray(), b)
-    assert isinstance(s, SparseSolution) and (s.x == lad.solve(A, b).x).all()
+    assert was_sparse(s) and (s.x == lad.solve(A, b).x).all()
 
 
 def test_memory_follows_the_nonzeros(monkeypatch):
@@ -124,7 +126,7 @@ def test_a_factor_with_many_levels(pupils, se):
     fit = lad.fit("y ~ x + C(school)", pupils, 0.503, se=se)
     X = np.column_stack([pupils.x, pd.get_dummies(pupils.school, drop_first=True)])
     dense = lad.fit(X, pupils.y, 0.503, se=se)
-    assert sparse.issparse(fit._design.X) and not sparse.issparse(dense._design.X)
+    assert fit._design.X.is_wide and not dense._design.X.is_wide
     assert fit.bse.tolist() == pytest.approx(dense.bse.tolist())
     assert fit.cov_params().to_numpy() == pytest.approx(dense.cov_params().to_numpy())
     new = pupils[:4].assign(x=[1, np.nan, 2, 3])

@@ -17,7 +17,7 @@ from ..matrices._estimable import RowSpace
 from ...solver._interface import AT_ZERO, now, read_rows
 from ...theory._numbers import Array
 
-# %% ../../../nbs/4_regression/02_errors.ipynb #0d68798b
+# %% ../../../nbs/4_regression/02_errors.ipynb #3b009c0c
 def grams(P: Any, basis: Array, block: Any) -> tuple[Array, Array, Array]:
     """A block's shares of XᵀX and of H, and its basis rows."""
     Z, density = P.transform(block.A).T, block.b
@@ -29,7 +29,7 @@ def grams(P: Any, basis: Array, block: Any) -> tuple[Array, Array, Array]:
 def add_grams(shares: list[Any]) -> tuple[Array, Array, Array]:
     """The same for several blocks together."""
     middles, outers, held = zip(*shares)
-    return sum(middles), sum(outers), np.vstack(held)
+    return np.sum(middles, axis=0), np.sum(outers, axis=0), np.vstack(held)
 
 # %% ../../../nbs/4_regression/02_errors.ipynb #2cdcd06c
 NEGLIGIBLE = 1e-10  # A share of a leverage or of an eigenvalue that rounding could explain.

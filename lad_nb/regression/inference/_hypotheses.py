@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Restrictions', 'read_restrictions', 'independent', 'nesting', 'refuse_different_rows', 'TTest', 'FTest']
 
-# %% ../../../nbs/internals/regression/inference/01_hypotheses.ipynb #f56307c1
+# %% ../../../nbs/internals/regression/inference/01_hypotheses.ipynb #14974a00
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from ..design._design import Design
 from ..matrices._estimable import null_space
 from ..report._report import Summary, number, probability
 from ...solver._interface import read_tau
-from ...theory._numbers import Array, is_sparse
+from ...theory._numbers import Array
 
 
 def _aliased(text: str, names: list[str]) -> str:
@@ -70,7 +70,7 @@ def _equations(text: str) -> list[str]:
     chains = [part.split("=") if "=" in part else [part, "0"] for part in text.split(",")]
     return [f"({left}) - ({right})" for sides in chains for left, right in zip(sides, sides[1:])]
 
-# %% ../../../nbs/internals/regression/inference/01_hypotheses.ipynb #6157716a
+# %% ../../../nbs/internals/regression/inference/01_hypotheses.ipynb #b2c5446e
 class Restrictions(NamedTuple):
     """The hypothesis D·β = d."""
 
@@ -99,7 +99,10 @@ def read_restrictions(given: Any, names: pd.Index) -> Restrictions:
     if labels is not None and list(labels) != list(names):
         raise ValueError(f"The hypothesis must be labelled {some_names(names)}, in that order")
     try:
-        D, d = np.array(D.toarray() if is_sparse(D) else D, float, ndmin=2), np.array(d, float)
+        D, d = (
+            np.array(D.toarray() if hasattr(D, "toarray") else D, float, ndmin=2),
+            np.array(d, float),
+        )
     except (TypeError, ValueError):
         raise TypeError("A hypothesis is text, a matrix, or a pair (matrix, values)") from None
     if D.shape[1:] != (len(names),) or not len(D) or d.size not in (1, len(D)):

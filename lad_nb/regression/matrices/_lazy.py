@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DaskArray', 'map_tables', 'delayed_results', 'DaskTable', 'only', 'as_chunks', 'lazy_rows']
 
-# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #443ddafd
+# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #c7ac4984
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 from functools import partial
@@ -34,7 +34,7 @@ def _block_triangle(block: Any) -> Array:
     return _triangle([np.column_stack([block.A, block.b]) * np.sqrt(block.w)[:, None]])
 
 
-def _triangle(pieces: list[Array]) -> Array:
+def _triangle(pieces: list[Array]) -> Any:
     return np.linalg.qr(np.vstack(pieces), mode="r")
 
 # %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #cdef35d1

@@ -36,7 +36,7 @@ def at_zero(A: Any, b: Array, x: Array) -> Array:
     """Which rows pass through x, to within rounding."""
     return abs(A @ x - b) <= AT_ZERO * (abs(A) @ abs(x) + abs(b))
 
-# %% ../../../nbs/3_solver/04_certificate.ipynb #682f388c
+# %% ../../../nbs/3_solver/04_certificate.ipynb #8e18af8a
 class Totals(NamedTuple):
     """What the check of some rows finds."""
 
@@ -64,8 +64,9 @@ def check_block(block: Block, u: Array, x: Array, low: float, high: float, r: Ar
 
 def combined(parts: list[Totals]) -> Totals:
     """The totals of several blocks together."""
-    gradient, terms, objective, gap, wrong = zip(*parts)
-    return Totals(sum(gradient), sum(terms), sum(objective), sum(gap), np.concatenate(wrong))
+    *sums, wrong = zip(*parts)
+    gradient, terms, objective, gap = (np.sum(values, axis=0) for values in sums)
+    return Totals(gradient, terms, objective, gap, np.concatenate(wrong))
 
 # %% ../../../nbs/3_solver/04_certificate.ipynb #f045f55f
 class Verdict(NamedTuple):

@@ -6,11 +6,11 @@
 __all__ = ['MOST_PASSES', 'rows_in', 'survey_block', 'fingerprint', 'same_rows', 'slopes', 'screen_chunk', 'dual_block',
            'residual_block', 'check_chunk', 'cut_short', 'Chunked']
 
-# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #18f11785
+# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #d06ef568
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate
 from typing import Any
 
@@ -35,7 +35,7 @@ def rows_in(wanted: Array, block: Block) -> Subset:
 
 def survey_block(starts: list[int], wanted: Array, share: float, block: Block) -> tuple[Any, ...]:
     """A block's wanted rows, its share of the sample, and its fingerprint."""
-    for name, values in zip(["A", "b", "weights"], block):
+    for name, values in zip(["A", "b", "weights"], block[:3]):
         refuse_bad(values, name, bisect_right(starts, block.first) - 1)
     places, w = draw(block.w, 1 + int(share * len(block.b))) if block.w.any() else ([], np.empty(0))
     drawn = pick_out(block, places)._replace(w=w)
@@ -99,7 +99,7 @@ def cut_short(most: int, parts: list[Totals]) -> Totals:
     found = combined(parts)
     return found._replace(wrong=found.wrong[:most].copy())
 
-# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #80a73c56
+# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #f6766b69
 MOST_PASSES = 60
 
 
@@ -171,7 +171,7 @@ class Chunked:
             work = partial(dual_block, band, self.tau, kept.numbers[odd], of_kept[odd])
             return lazily(work, self.A, self.b, self.w)
 
-        return kept, sum(gradients), all_duals
+        return kept, reduce(np.add, gradients), all_duals
 
     def check(self, x: Array, u: Any) -> tuple[Totals, Any]:
         most = self.most_rows // 2

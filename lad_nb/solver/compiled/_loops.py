@@ -230,12 +230,12 @@ def select(at: Array, jump: Array, rows: Array, need: float) -> int:
         low = farther
     return high if high == len(at) else high - 1
 
-# %% ../../../nbs/internals/solver/compiled/03_loops.ipynb #7943b1df
+# %% ../../../nbs/internals/solver/compiled/03_loops.ipynb #fe3231b3
 @tunes(_linalg.quantile, allocates=True)
 def quantile(values: Array, w: Array, share: float, most: int) -> float:
     sizes, ones = np.empty(most), np.empty(most)
     count = 0
-    step = 1 + (len(values) - 1) // most
+    step = 1 + max(len(values) - 1, 0) // most
     for start in range(0, len(values), step):
         for i in range(start, min(start + step, len(values))):
             if w[i] != 0 and abs(values[i]) < np.inf:

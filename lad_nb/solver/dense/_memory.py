@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['BLOCK', 'blocks', 'InMemory']
 
-# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #0708ebec
+# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #488bc26b
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def blocks(A: Any) -> list[slice]:
     count = -(-m // max(BLOCK // (n + 2), 4 * n))
     return [slice(k * m // count, (k + 1) * m // count) for k in range(count)]
 
-# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #a08ab205
+# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #51ac982f
 @dataclass
 class InMemory:
     """The caller's own arrays, of any real type. A sparse A is in CSR form."""
@@ -45,7 +46,7 @@ class InMemory:
     most_rows = sys.maxsize
 
     def block(self, rows: slice) -> Block:
-        A = self.A[rows] if is_sparse(self.A) else doubles(self.A[rows])
+        A = self.A if is_sparse(self.A) else doubles(self.A[rows])  # A sparse A is one block.
         return Block(A, doubles(self.b[rows]), self.w[rows], rows.start)
 
     def take(self, numbers: Array) -> Subset:
@@ -76,7 +77,7 @@ class InMemory:
             u[kept.numbers] = of_kept
             return u
 
-        return kept, sum(gradients), all_duals
+        return kept, reduce(np.add, gradients), all_duals
 
     def check(self, x: Array, u: Array) -> tuple[Totals, Array]:
         r = np.empty(len(u))
