@@ -5,21 +5,15 @@
 # %% auto #0
 __all__ = ['Stored', 'dense_is_quicker', 'copy_fits', 'dense_is_left', 'is_wide_lasso']
 
-# %% ../../nbs/internals/solver/03_routes.ipynb #7cd6087b
+# %% ../../nbs/internals/solver/03_routes.ipynb #62f1176c
 from typing import Any
 
 import numpy as np
 
+from .base import _tuning as tuning
 from .base._arrays import doubles, read_sparse
 from .base._problem import Model
 from .base._rows import stacked
-from lad_nb.solver.base._tuning import (
-    DENSE_SPEED,
-    LARGEST_COPY,
-    MANY_COLUMNS,
-    MOSTLY_ZERO,
-    SMALL_COPY,
-)
 from .dense._memory import InMemory, blocks
 from ..theory._numbers import is_sparse
 from ..theory._solution import cached
@@ -32,9 +26,9 @@ class Stored:
         self.given = model
         A = model.rows.A
         self.looks_sparse = is_sparse(A)
-        if isinstance(A, np.ndarray) and A.shape[1] >= MANY_COLUMNS:
+        if isinstance(A, np.ndarray) and A.shape[1] >= tuning.MANY_COLUMNS:
             some = A[:: 1 + len(A) // 199]
-            self.looks_sparse = bool(np.count_nonzero(some) <= MOSTLY_ZERO * some.size)
+            self.looks_sparse = bool(np.count_nonzero(some) <= tuning.MOSTLY_ZERO * some.size)
 
     def _with(self, A: Any, G: Any) -> Model:
         rows, constraints, guess = self.given
@@ -56,7 +50,7 @@ class Stored:
         A = stacked([csr_array(doubles(A[rows])) for rows in blocks(A)])
         return self._with(read_sparse(A, "A"), csr_array(G))
 
-# %% ../../nbs/internals/solver/03_routes.ipynb #5f6b7b0e
+# %% ../../nbs/internals/solver/03_routes.ipynb #5c991d41
 def dense_is_quicker(stored: Stored) -> bool:
     """Whether the dense method is the quicker, and its copy, if it needs one, is affordable."""
     if not stored.looks_sparse:
@@ -64,8 +58,8 @@ def dense_is_quicker(stored: Stored) -> bool:
     rows, constraints, _ = stored.sparse
     counts = np.concatenate([np.diff(rows.A.indptr), np.diff(constraints.G.indptr)])
     n = rows.A.shape[1]
-    quicker = n < MANY_COLUMNS or DENSE_SPEED * np.mean(counts**2.0) > n**2
-    return quicker and copy_fits(stored, SMALL_COPY)
+    quicker = n < tuning.MANY_COLUMNS or tuning.DENSE_SPEED * np.mean(counts**2.0) > n**2
+    return quicker and copy_fits(stored, tuning.SMALL_COPY)
 
 
 def copy_fits(stored: Stored, entries: int) -> bool:
@@ -76,7 +70,7 @@ def copy_fits(stored: Stored, entries: int) -> bool:
 
 def dense_is_left(stored: Stored) -> bool:
     """Whether the dense method has not been tried, and could be."""
-    return not dense_is_quicker(stored) and copy_fits(stored, LARGEST_COPY)
+    return not dense_is_quicker(stored) and copy_fits(stored, tuning.LARGEST_COPY)
 
 
 def is_wide_lasso(stored: Stored) -> bool:

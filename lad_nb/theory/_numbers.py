@@ -125,10 +125,10 @@ def read_flag(value: Any, name: str) -> bool:
         raise ValueError(f"{name} must be True or False, not {value!r:.40}")
     return bool(value)
 
-# %% ../../nbs/internals/theory/02_numbers.ipynb #a017a611
+# %% ../../nbs/internals/theory/02_numbers.ipynb #c1acf7bb
 def is_sparse(values: Any) -> bool:
     """Whether something is one of SciPy's sparse matrices or arrays."""
-    return hasattr(type(values), "tocsr")
+    return type(values) is not np.ndarray and hasattr(type(values), "tocsr")
 
 
 def is_dask(values: Any) -> bool:

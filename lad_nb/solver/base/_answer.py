@@ -61,11 +61,12 @@ class FloatSolution(Solution):
         same = near or miss <= rows.accumulate(partial(_rounding, x), sum)
         return verdict if proven(verdict) and same and (self.dual_ub >= 0).all() else None
 
-# %% ../../../nbs/internals/solver/base/11_answer.ipynb #521baff2
+# %% ../../../nbs/internals/solver/base/11_answer.ipynb #831afce4
 def answer(model: Model, found: Candidate, verdict: Verdict, iterations: int) -> Solution:
     """A proven candidate, in the caller's terms."""
     model.rows.finish()
-    basis = np.sort(found.basis[found.basis >= 0])
+    basis = found.basis[found.basis >= 0]
+    basis.sort()
     if is_sparse(A := model.rows.A):
         verdict.r[basis[at_zero(A[basis], model.rows.b[basis], found.x)]] = 0
     point = found.x, verdict.objective, verdict.r, basis

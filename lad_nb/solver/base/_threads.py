@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['thread_limit', 'parallel_map']
 
-# %% ../../../nbs/internals/solver/base/09_threads.ipynb #c685ded5
+# %% ../../../nbs/internals/solver/base/09_threads.ipynb #eea9c76f
 import os
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from contextvars import ContextVar, copy_context
+from contextvars import copy_context
 from functools import cache
 from typing import Any
 
@@ -31,42 +31,16 @@ def thread_limit() -> int:
             limits.append(int(text))
     return max(1, min(limits))
 
-# %% ../../../nbs/internals/solver/base/09_threads.ipynb #7db0f2a8
-_sharing = ContextVar("sharing", default=False)
-
-
+# %% ../../../nbs/internals/solver/base/09_threads.ipynb #3d0b2f30
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(7, thread_name_prefix="lad_nb")
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="lad_nb")
 
 
 def parallel_map(work: Callable[[Any], Any], parts: list[Any]) -> list[Any]:
     """The results of work on each part, in order, from several threads."""
-    if len(parts) < 2 or _sharing.get():
-        return [work(part) for part in parts]
-    waiting = list(enumerate(parts))[::-1]
-    results, others = [None] * len(parts), []
-
-    def drain() -> None:
-        for place, part in _popped(waiting):
-            results[place] = work(part)
-
-    token = _sharing.set(True)
-    try:
-        with suppress(RuntimeError):  # No thread can be started while Python shuts down.
-            for _ in range(min(thread_limit(), len(parts)) - 1):
-                others.append(_pool(os.getpid()).submit(copy_context().run, drain))
-        drain()
-    finally:
-        waiting.clear()
-        _sharing.reset(token)
-    for other in others:
-        if not other.cancel():
-            other.result()
-    return results
-
-
-def _popped(waiting: list[Any]) -> Iterator[Any]:
-    with suppress(IndexError):
-        while True:
-            yield waiting.pop()
+    shared = len(parts) > 1 and threading.main_thread().is_alive()  # At exit, a pool takes no work.
+    if not shared or (threads := thread_limit()) == 1:
+        return list(map(work, parts))
+    context = copy_context()
+    return list(_pool(os.getpid(), threads).map(lambda p: context.copy().run(work, p), parts))

@@ -60,7 +60,7 @@ def same_rows(fingerprints: dict[int, Array], block: Block) -> Array:
         )
     return block.b
 
-# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #857eed69
+# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #1ad9871c
 def slopes(band: Band, tau: float, rows: Block | Subset) -> Array:
     """The slope of each row's side, at the centre of a band."""
     return np.where(at_centre(band, rows) > 0, 2 - 2 * tau, -2 * tau) * rows.w
@@ -68,7 +68,8 @@ def slopes(band: Band, tau: float, rows: Block | Subset) -> Array:
 
 def screen_chunk(band: Band, tau: float, block: Block) -> tuple[Subset, Array, Array]:
     """A block's kept rows, the others' gradient, and the kept rows' slopes, or NaN if in doubt."""
-    kept, linear = screen_block(block, tau, band, np.empty(len(block.b)))
+    numbers, linear = screen_block(block, tau, band, np.empty(len(block.b)))
+    kept = rows_in(numbers, block)
     clear = abs(at_centre(band, kept)) > AT_ZERO / 4 * (abs(kept.A) @ abs(band.x) + abs(kept.b))
     return kept, linear, np.where(clear, slopes(band, tau, kept), np.nan)
 

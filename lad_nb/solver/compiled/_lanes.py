@@ -43,7 +43,7 @@ def _stored_as(owner: Any, kind: Any) -> Any:
     shapes = {_NUMBERS: _DOUBLES, _TRUTHS: _BITS, _EIGHT: ir.ArrayType(_WHOLES.element, 2)}
     return models.PrimitiveModel(owner, kind, shapes[kind])
 
-# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #b5dda1f1
+# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #795740fb
 def _repeat(builder: Any, value: Any) -> Any:
     blank = ir.Constant(ir.VectorType(value.type, LANES), None)
     first = builder.insert_element(blank, value, cgutils.int32_t(0))
@@ -54,16 +54,12 @@ def _repeat(builder: Any, value: Any) -> Any:
 
 def _widened(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        given = zip(signature.args, values)
-        return emit(
-            builder,
-            *(
-                v
-                if isinstance(t, _Side)
-                else _repeat(builder, context.cast(builder, v, t, types.float64))
-                for t, v in given
-            ),
-        )
+        def lanes(kind: Any, value: Any) -> Any:
+            if isinstance(kind, _Side):
+                return value
+            return _repeat(builder, context.cast(builder, value, kind, types.float64))
+
+        return emit(builder, *map(lanes, signature.args, values))
 
     return lower
 
@@ -177,7 +173,7 @@ def span(_: Any, count: Any) -> Any:
 
     return signature, begin
 
-# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #706cc476
+# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #4c37caf8
 def _places(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> tuple[Any, ...]:
     """The first address, the stride in bytes, the count of places, and which lanes they fill."""
     parts = context.make_array(kind)(context, builder, array)
@@ -203,11 +199,10 @@ def _either(builder: Any, test: Any, yes: Callable[[], Any], no: Callable[[], An
         for branch, emit in zip(branches, (yes, no)):
             with branch:
                 ends.append((emit(), builder.block))
-    if ends[0][0].type != ir.VoidType():
-        result = builder.phi(ends[0][0].type)
-        for end in ends:
-            result.add_incoming(*end)
-        return result
+    result = builder.phi(ends[0][0].type)
+    for end in ends:
+        result.add_incoming(*end)
+    return result
 
 # %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #91bea92d
 @lower_builtin(operator.getitem, types.Array, _Eight)
@@ -245,25 +240,18 @@ def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     lanes = _either(builder, builder.icmp_signed(">=", count, whole(LANES)), full, short)
     return lanes if kind.dtype == types.float64 else builder.sitofp(lanes, _DOUBLES)
 
-# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #ebbdb1b4
+# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #c3086c41
 @lower_builtin(operator.setitem, types.Array, _Eight, _Side)
 def _write(context: Any, builder: Any, signature: Any, values: Any) -> None:
     first, _, count, filled = _places(context, builder, signature.args[0], *values[:2])
     address, lanes = builder.bitcast(first, _DOUBLES.as_pointer()), values[2]
-    _either(
-        builder,
-        builder.icmp_signed(">=", count, count.type(LANES)),
-        lambda: builder.store(lanes, address, align=8),
-        lambda: _call(
-            builder,
-            "masked.store.v8f64.p0",
-            ir.VoidType(),
-            lanes,
-            address,
-            cgutils.int32_t(8),
-            filled,
-        ),
-    )
+    is_full = builder.icmp_signed(">=", count, count.type(LANES))
+    with builder.if_else(is_full, likely=True) as (full, short):
+        with full:
+            builder.store(lanes, address, align=8)
+        with short:
+            masked = lanes, address, cgutils.int32_t(8), filled
+            _call(builder, "masked.store.v8f64.p0", ir.VoidType(), *masked)
 
 
 @type_callable(operator.getitem)
@@ -280,7 +268,7 @@ def _writable(_: Any) -> Any:
     allowed = types.float64[::1], _EIGHT, _NUMBERS
     return lambda array, index, value: types.none if (array, index, value) == allowed else None
 
-# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #33469c7a
+# %% ../../../nbs/internals/solver/compiled/01_lanes.ipynb #390b24f2
 def _stir(builder: Any, numbers: Any) -> Any:
     def every(value: int) -> Any:
         return _WHOLES([value] * LANES)
@@ -316,6 +304,5 @@ def prefetch(context: Any, address: Any) -> Any:
 @intrinsic
 def fused(context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, rounded once."""
-    return types.float64(
-        types.float64, types.float64, types.float64
-    ), lambda _, builder, __, values: builder.fma(*values)
+    signature = types.float64(types.float64, types.float64, types.float64)
+    return signature, lambda _, builder, __, values: builder.fma(*values)

@@ -4,17 +4,16 @@
 
 # %% auto #0
 __all__ = ['transform', 'column_scales', 'normalise', 'equilibrate', 'condition', 'displacement', 'perturbed', 'unit_rows',
-           'barriers', 'numbered', 'check_block', 'precise_residuals', 'duals_by_side', 'draw', 'screen_block']
+           'check_block', 'precise_residuals', 'duals_by_side', 'draw', 'screen_block']
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #9024a23f
-from functools import partial
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #b2f9b92b
 from typing import Any
 
 import numpy as np
 
 from ..base import _certificate
 from ..base._certificate import Totals
-from ..base._rows import Block, Subset
+from ..base._rows import Block
 from ..base._tolerances import AT_ZERO, BIG_M, EPSILON
 from lad_nb.solver.compiled._lanes import (
     LANES,
@@ -40,9 +39,7 @@ from lad_nb.solver.compiled._loops import (
     mark,
     marked,
     norm1,
-    pick,
     substitute,
-    take,
     tunes,
 )
 from ..dense import _degeneracy, _scaling, _screening, _vertex
@@ -129,14 +126,12 @@ def perturbed(A: Array, b: Array, numbers: Array, x: Array, scale: Array, size: 
         r[i] = miss + size * root(squares) * displacement(numbers[i])
     return r, length
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #29d57c70
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #11edce8f
 @tunes(_degeneracy.unit_rows, allocates=True)
 def unit_rows(part: Part, Z: Array, r: Array, linear: Array) -> tuple[Rows, Array]:
-    k, ones = len(r), np.empty(Z.shape[1])
+    k = len(r)
     length, b, low, high = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
-    for j in span(len(ones)):
-        ones[j] = 1
-    normalise(Z.T, ones, length)
+    normalise(Z.T, np.ones(Z.shape[1]), length)
     for start in range(0, k, LANES):
         i = eight(start, k)
         weight, constraint, real = 2 * part.w[i] * length[i], part.numbers[i] < 0, length[i] > 0
@@ -145,33 +140,13 @@ def unit_rows(part: Part, Z: Array, r: Array, linear: Array) -> tuple[Rows, Arra
         b[i] = -r[i] / where(real, length[i], 1)
     return Rows(Z, b, low, high, linear), length
 
-
-@tunes(_degeneracy.barriers, allocates=True)
-def barriers(side: Array) -> tuple[Array, Array]:
-    low, high = np.empty(len(side)), np.empty(len(side))
-    for start in range(0, len(side), LANES):
-        i = eight(start, len(side))
-        low[i], high[i] = where(side[i] > 0, -BIG_M, 0), where(side[i] < 0, BIG_M, 0)
-    return low, high
-
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #a76e9e2b
-@partial(loop, allocates=True)
-def numbered(first: int, places: Array) -> Array:
-    """The numbers of the rows at some places in a block."""
-    numbers = np.empty(len(places), np.intp)
-    for k in span(len(places)):
-        numbers[k] = first + places[k]
-    return numbers
-
-
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #f4acf561
 @tunes(_certificate.check_block, allocates=True)
 def check_block(block: Block, u: Array, x: Array, low: float, high: float, r: Array) -> Totals:
     A, b, w, first = block
     n = len(x)
-    sums, abs_x, marks = np.zeros(2 * n * LANES), np.empty(n), np.empty(len(b) // 64 + 1, np.intp)
+    sums, abs_x, marks = np.zeros(2 * n * LANES), np.abs(x), np.empty(len(b) // 64 + 1, np.intp)
     objective, gap = each(0), each(0)
-    for j in span(n):
-        abs_x[j] = abs(x[j])
     for start in range(0, len(b), LANES):
         i = eight(start, len(b))
         miss, dual, weight = -b[i], u[i], w[i]
@@ -191,10 +166,9 @@ def check_block(block: Block, u: Array, x: Array, low: float, high: float, r: Ar
     gradient, terms = np.empty(n), np.empty(n)
     for j in span(n):
         gradient[j], terms[j] = total(sums[group(2 * j)]), total(sums[group(2 * j + 1)])
-    wrong = numbered(first, marked(marks, len(b)))
-    return Totals(gradient, terms, total(objective), total(gap), wrong)
+    return Totals(gradient, terms, total(objective), total(gap), first + marked(marks, len(b)))
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #134ad2f2
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #eaa87b1e
 @tunes(_vertex.precise_residuals, allocates=True, exact=True)
 def precise_residuals(part: Part, basis: Array, x: Array) -> Array:
     r = np.empty(len(basis))
@@ -240,9 +214,9 @@ def draw(w: Array, size: int) -> tuple[Array, Array]:
         weights[count - 1] += w[row] / (w[row] * unit + 1) * (2 * m / size)
     return rows[:count], weights[:count]
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #bfdd6fde
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #e5e89ebe
 @tunes(_screening.screen_block, allocates=True)
-def screen_block(block: Block, tau: float, band: Band, u: Array) -> tuple[Subset, Array]:
+def screen_block(block: Block, tau: float, band: Band, u: Array) -> tuple[Array, Array]:
     A, b, w, first = block
     x, scale, size, width, longest, also = band
     held, sums, linear = np.zeros(len(x) * LANES), np.zeros(len(x) * LANES), np.empty(len(x))
@@ -268,5 +242,4 @@ def screen_block(block: Block, tau: float, band: Band, u: Array) -> tuple[Subset
         mark(marks, start, keep)
     for j in span(len(x)):
         linear[j] = total(sums[group(j)] + dual * held[group(j)] + 0 * check)
-    kept = marked(marks, len(b))
-    return Subset(take(A, kept), pick(b, kept), pick(w, kept), numbered(first, kept)), linear
+    return first + marked(marks, len(b)), linear

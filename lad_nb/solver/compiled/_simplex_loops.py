@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['dual', 'assign_sides', 'sum_gradient', 'price', 'bracket', 'long_step', 'cross', 'pivot', 'basis_rows', 'residuals',
-           'ramp', 'smooth_duals', 'derivatives', 'widths', 'within', 'weighted', 'spread_of_inverse']
+           'ramp', 'smooth_duals', 'derivatives', 'within', 'weighted', 'spread_of_inverse']
 
-# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #99cd97ca
+# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #6ba83d51
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,7 @@ from lad_nb.solver.compiled._loops import (
     lower_inverse,
     mark,
     marked,
-    pick,
     pick_rows,
-    scaled,
     select,
     tunes,
 )
@@ -136,7 +134,7 @@ def long_step(rows: Rows, v: Vertex, rate: Array, slope: float) -> tuple[Array, 
     stopped = sure + more < count
     return met[: (sure + more + 1) * stopped], close_at[more] if stopped else 0.0
 
-# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #f93e0a70
+# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #d105e4e8
 @tunes(_simplex.cross)
 def cross(rows: Rows, v: Vertex, met: Array, leaving: int, side: float) -> float:
     largest = 0.0
@@ -154,10 +152,8 @@ def cross(rows: Rows, v: Vertex, met: Array, leaving: int, side: float) -> float
 
 @tunes(_simplex.pivot, allocates=True)
 def pivot(edges: Array, position: int, entering: Array) -> None:
-    row = np.empty(len(edges))
-    for j in span(len(edges)):
-        row[j] = entering[j]
-    edge = scaled(1 / inner(edges[position], row), edges[position])
+    row = entering.copy()
+    edge = edges[position] * (1 / inner(edges[position], row))
     for j in span(len(edges)):
         add(edges[j], -inner(edges[j], row), edge)
     for j in span(len(edges)):
@@ -208,14 +204,7 @@ def derivatives(rows: Rows, r: Array, rate: Array, gamma: float, t: float) -> tu
         curvatures += where(abs(place) < 1, (high - low) * rate[i] * rate[i], 0)
     return total(slopes), total(curvatures) / (2 * gamma)
 
-# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #4065013a
-@tunes(_smoothing.widths, allocates=True)
-def widths(rows: Rows) -> Array:
-    width = scaled(1.0, rows.high)
-    add(width, -1.0, rows.low)
-    return width
-
-
+# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #91b90c75
 @tunes(_smoothing.within, allocates=True)
 def within(r: Array, width: Array, gamma: float) -> Array:
     marks = np.empty(len(r) // 64 + 1, np.intp)
@@ -227,7 +216,7 @@ def within(r: Array, width: Array, gamma: float) -> Array:
 
 @tunes(_smoothing.weighted, allocates=True)
 def weighted(A: Array, r: Array, rows: Array, w: Array) -> tuple[Array, Array]:
-    W, z = pick_rows(A, rows).T, pick(r, rows)
+    W, z = pick_rows(A, rows).T, r[rows]
     for start in range(0, len(w), LANES):
         i = eight(start, len(w))
         factor = root(w[i])

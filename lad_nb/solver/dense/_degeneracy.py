@@ -4,16 +4,17 @@
 
 # %% auto #0
 __all__ = ['perturbation_size', 'perturbed', 'Part', 'part_of', 'whole', 'unit_rows', 'prepare', 'level_side', 'has_level_edge',
-           'barriers', 'minima']
+           'minima']
 
-# %% ../../../nbs/3_solver/03_degeneracy.ipynb #d61a267a
+# %% ../../../nbs/3_solver/03_degeneracy.ipynb #c5a86149
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base._engine import entry_point
+from ..base._linalg import quantile
 from ..base._problem import Model
-from ..base._rows import Subset, joined, noise, stride
+from ..base._rows import Subset, joined, noise
 from ..base._tolerances import AT_END, BIG_M, PERTURBATION
 from ._scaling import Preconditioner, lengths, to_y, transform
 from ._simplex import Rows, Vertex
@@ -22,9 +23,7 @@ from ...theory._numbers import Array
 
 def perturbation_size(b: Array) -> float:
     """A size far below the median of some entries of b that are not zero."""
-    b = b[b != 0]
-    sizes = sorted(map(abs, b[:: stride(len(b), 9)].tolist())) or [1.0]
-    return PERTURBATION * sizes[(len(sizes) - 1) // 2]
+    return PERTURBATION * (quantile(b, b, 0.5, 9) or 1.0)
 
 # %% ../../../nbs/3_solver/03_degeneracy.ipynb #3d2f6c87
 @entry_point
@@ -99,15 +98,10 @@ def has_level_edge(rows: Rows, v: Vertex) -> bool:
         level |= level_side(rows, v, position) != 0
     return level
 
-# %% ../../../nbs/3_solver/03_degeneracy.ipynb #128c122a
-def barriers(side: Array) -> tuple[Array, Array]:
-    """Slopes that cost nothing on each row's side, and forbid the other."""
-    return -BIG_M * (side > 0), BIG_M * (side < 0)
-
-
+# %% ../../../nbs/3_solver/03_degeneracy.ipynb #e63bf820
 def minima(rows: Rows, v: Vertex, secondary: Array) -> Rows:
     """The problem of minimising secondary·y, with each row on the side that its dual allows."""
-    low, high = barriers(v.side)
+    low, high = -BIG_M * (v.side > 0), BIG_M * (v.side < 0)  # Each row's other side is forbidden.
     for position in range(len(v.basis)):
         row, side = v.basis[position], level_side(rows, v, position)
         low[row] = -BIG_M if side >= 0 else 0.0

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BLOCK', 'blocks', 'InMemory']
 
-# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #488bc26b
+# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #40c53ce3
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base._arrays import doubles, ones
+from ..base._arrays import doubles
 from ..base._certificate import Totals, check_block, combined
 from ..base._linalg import take
 from ..base._rows import Block, Subset, joined, stride
@@ -33,7 +33,7 @@ def blocks(A: Any) -> list[slice]:
     count = -(-m // max(BLOCK // (n + 2), 4 * n))
     return [slice(k * m // count, (k + 1) * m // count) for k in range(count)]
 
-# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #51ac982f
+# %% ../../../nbs/internals/solver/dense/01_memory.ipynb #7b642ce2
 @dataclass
 class InMemory:
     """The caller's own arrays, of any real type. A sparse A is in CSR form."""
@@ -52,14 +52,13 @@ class InMemory:
     def take(self, numbers: Array) -> Subset:
         if len(numbers) == len(self.b):
             return Subset(doubles(self.A), doubles(self.b), self.w, numbers)
-        w = ones(len(numbers)) if self.w is ones(len(self.w)) else self.w[numbers]
+        w = self.w[: len(numbers)] if self.w.strides == (0,) else self.w[numbers]
         return Subset(take(self.A, numbers), doubles(self.b[numbers]), w, numbers)
 
     def trial(self, count: int) -> Subset:
         step = stride(len(self.b), count)
-        numbers = np.arange(0, len(self.b), step, dtype=np.intp)
-        A, b, w, _ = self.block(slice(0, None, step))
-        return Subset(A, b, w, numbers)
+        A, b = doubles(self.A[::step]), doubles(self.b[::step])
+        return Subset(A, b, self.w[::step], np.arange(0, len(self.b), step, dtype=np.intp))
 
     def sample(self, size: int) -> Subset:
         numbers, w = draw(self.w, size)
@@ -67,10 +66,12 @@ class InMemory:
 
     def screen(self, band: Band) -> tuple[Subset, Array, Callable[[Array], Array]]:
         u = np.empty(len(self.b))
-        found = parallel_map(
-            lambda rows: screen_block(self.block(rows), self.tau, band, u[rows]), blocks(self.A)
-        )
-        subsets, gradients = zip(*found)
+
+        def screen_one(rows: slice) -> tuple[Subset, Array]:
+            numbers, linear = screen_block(self.block(rows), self.tau, band, u[rows])
+            return self.take(numbers), linear  # While the block is still in the cache.
+
+        subsets, gradients = zip(*parallel_map(screen_one, blocks(self.A)))
         kept = joined(subsets)
 
         def all_duals(of_kept: Array) -> Array:

@@ -6,23 +6,17 @@
 __all__ = ['sizes', 'draw', 'Band', 'band_around', 'screen_block', 'enlarged', 'at_centre', 'nearest', 'crossed', 'first_crossed',
            'in_doubt', 'doubtful']
 
-# %% ../../../nbs/3_solver/05_screening.ipynb #6be8da2d
+# %% ../../../nbs/3_solver/05_screening.ipynb #87a8fc53
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base import _tuning as tuning
 from ..base._engine import entry_point
 from ..base._linalg import cholesky, lower_inverse, quantile
-from ..base._rows import Block, RowSource, Subset, evenly, pick_out
-from lad_nb.solver.base._tuning import (
-    BAND,
-    LARGEST_SAMPLE,
-    SAMPLE,
-    TAIL_ROWS,
-    TRIAL_ROWS,
-    screening_pays,
-)
+from ..base._rows import Block, RowSource, Subset, evenly
+from ..base._tuning import screening_pays
 from ._degeneracy import perturbed
 from ._scaling import lengths
 from ...theory._numbers import Array
@@ -32,10 +26,10 @@ from ...theory._numbers import Array
 def sizes(m: int, n: int, tau: float) -> tuple[int, float]:
     """The size of the sample and the share of rows to keep, or m and 1 if it would not pay."""
     tail = min(tau, 1 - tau)
-    size = max((SAMPLE * m * n**0.5) ** (2 / 3), TAIL_ROWS * n / tail)
-    size = min(size, LARGEST_SAMPLE * m)
+    size = max((tuning.SAMPLE * m * n**0.5) ** (2 / 3), tuning.TAIL_ROWS * n / tail)
+    size = min(size, tuning.LARGEST_SAMPLE * m)
     spread = max(2 * (tail * (1 - tail)) ** 0.5, 0.5)  # Of a row's dual, which is 1 at the median.
-    share = BAND * (n / max(size, 1)) ** 0.5 * spread
+    share = tuning.BAND * (n / max(size, 1)) ** 0.5 * spread
     return (int(size), share) if n and screening_pays(m, share, size * tail / n) else (m, 1.0)
 
 # %% ../../../nbs/3_solver/05_screening.ipynb #9ce4d6aa
@@ -52,7 +46,7 @@ def draw(w: Array, size: int) -> tuple[Array, Array]:
     rows, hits = np.unique(reached.searchsorted(marks, "right").clip(max=m - 1), return_counts=True)
     return rows, hits * w[rows] / (w[rows] / mean + 1) * (2 * m / size)
 
-# %% ../../../nbs/3_solver/05_screening.ipynb #70498ef5
+# %% ../../../nbs/3_solver/05_screening.ipynb #acedd4dc
 class Band(NamedTuple):
     """Rows whose perturbed residual at x is under `width` times their length, and some more."""
 
@@ -67,16 +61,16 @@ class Band(NamedTuple):
 def band_around(rows: RowSource, x: Array, scale: Array, perturbation: float, share: float) -> Band:
     """The band around x that holds about a share of the rows."""
     m, n = rows.A.shape
-    A, b, w, numbers = rows.trial(int(TRIAL_ROWS / share + 50))
+    A, b, w, numbers = rows.trial(int(tuning.TRIAL_ROWS / share + 50))
     r, length = perturbed(A, b, numbers, x, scale, perturbation)
     width = 1.001 * quantile(r / length, w, share, len(r)) or np.inf
     longest = (4 * n / share + m / 64) ** 0.5
     return Band(x, scale, perturbation, width, longest, numbers[:0])
 
-# %% ../../../nbs/3_solver/05_screening.ipynb #fd785642
+# %% ../../../nbs/3_solver/05_screening.ipynb #8e165fb3
 @entry_point
-def screen_block(block: Block, tau: float, band: Band, u: Array) -> tuple[Subset, Array]:
-    """A block's rows in a band, and the others' gradient. The others' duals are written into u."""
+def screen_block(block: Block, tau: float, band: Band, u: Array) -> tuple[Array, Array]:
+    """The numbers of a block's rows in a band, and the others' gradient. Writes their duals u."""
     A, b, w, first = block
     r, length = perturbed(A, b, block.numbers, band.x, band.scale, band.perturbation)
     keep = (abs(r) < band.width * length) | (length > band.longest)
@@ -84,7 +78,7 @@ def screen_block(block: Block, tau: float, band: Band, u: Array) -> tuple[Subset
     keep &= w > 0
     u[:] = np.where(r > 0, 2 - 2 * tau, -2 * tau) * w * ~keep
     linear = np.einsum("i,ij->j", u, A) + 0 * abs(r).sum()  # NaN, if any residual is not finite.
-    return pick_out(block, np.flatnonzero(keep)), linear
+    return first + np.flatnonzero(keep), linear
 
 # %% ../../../nbs/3_solver/05_screening.ipynb #dec9a333
 def enlarged(band: Band, rows: Array) -> Band:

@@ -107,7 +107,7 @@ def within_constraints(constraints: Constraints, found: Candidate) -> Candidate:
     x = x.clip(constraints.lower, constraints.upper)
     return found._replace(x=x, nu=constraints.join(*constraints.split(nu)))
 
-# %% ../../../nbs/internals/solver/dense/05_search.ipynb #29b3162c
+# %% ../../../nbs/internals/solver/dense/05_search.ipynb #f5f8f2dd
 def screened(search: Search, propose: Any, trusted: bool, persist: bool) -> Proposals:
     """Sample, screen and solve until no aggregated row is wrong. Returns x and the verdict."""
     model, P = search.model, search.P
@@ -122,13 +122,14 @@ def screened(search: Search, propose: Any, trusted: bool, persist: bool) -> Prop
         if found.outcome is Outcome.MINIMUM:
             u, nu = found.u[count:], found.u[:count]
             basis = part.numbers[found.basis]
-            candidate = Candidate(found.x, all_duals(u) if band else u, nu, basis, P.redundant, P)
+            u = all_duals(u) if band else u
+            candidate = Candidate(found.x, u, nu, basis, P.redundant, P, provisional=True)
             x, verdict = yield from propose(candidate)
             wrong = np.setdiff1d(verdict.wrong, part.numbers)
             many_kept = len(verdict.wrong) - len(wrong) > 10 + len(guess)
             if not len(wrong) or (many_kept and not persist):
                 return x, verdict
-            del candidate, verdict  # Their arrays are as long as the data.
+            del u, candidate, verdict  # Their arrays are as long as the data.
         if band is None:
             raise Stalled
         if found.outcome is not Outcome.MINIMUM or len(wrong) > len(part.b):
@@ -150,11 +151,11 @@ def for_correction(search: Search, verdict: Verdict) -> Search:
     size = size or perturbation_size(target.rows.trial(1000).b)
     return search._replace(model=target, perturbation=size)
 
-# %% ../../../nbs/internals/solver/dense/05_search.ipynb #1eafd117
+# %% ../../../nbs/internals/solver/dense/05_search.ipynb #c360556b
 def as_it_is(model: Model, found: Candidate) -> Proposals:
     """Propose the minimum of a part."""
     found = within_constraints(model.constraints, found)
-    return found.x, (yield found._replace(provisional=True))
+    return found.x, (yield found)
 
 
 def added_to(base: Array, model: Model, found: Candidate) -> Proposals:
@@ -166,14 +167,14 @@ def added_to(base: Array, model: Model, found: Candidate) -> Proposals:
     direct = solve_part(square, found.preconditioner, 0 * x, 0.0, 10 * len(b), False)
     if direct.outcome is Outcome.MINIMUM and np.isfinite(direct.x).all():
         yield from as_it_is(model, found._replace(x=direct.x))
-    return found.x, (yield found)
+    return found.x, (yield found._replace(provisional=False))
 
-# %% ../../../nbs/internals/solver/dense/05_search.ipynb #5fe78c4e
+# %% ../../../nbs/internals/solver/dense/05_search.ipynb #3be58a00
 def by_simplex(model: Model, budget: Budget) -> Proposals:
     """Candidates for the minimum of a dense model."""
-    guess = model.guess
     for P in preconditioners(model):
-        start = model._replace(guess=guess * (P.scale > 0))
+        dropped = len(P.columns) < len(P.scale)
+        start = model._replace(guess=model.guess * (P.scale > 0)) if dropped else model
         search = Search(start, P, perturbation_size(model.rows.trial(1000).b), budget)
         with suppress(Stalled):
             x, verdict = yield from screened(search, partial(as_it_is, model), False, False)
@@ -184,4 +185,4 @@ def by_simplex(model: Model, budget: Budget) -> Proposals:
                 x, verdict = yield from screened(again, propose, attempt > 0, True)
                 if not len(verdict.wrong):
                     break
-        guess = 0 * guess
+        model = model._replace(guess=0 * model.guess)

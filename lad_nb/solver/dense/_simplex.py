@@ -7,7 +7,7 @@ __all__ = ['ARTIFICIAL', 'IDLE', 'BURST', 'Rows', 'Vertex', 'origin', 'is_vertex
            'sum_gradient', 'price', 'choose_edge', 'long_step', 'cross', 'pivot', 'exchange', 'basis_rows', 'improve',
            'recompute', 'Outcome', 'simplex', 'reinvert', 'descend', 'open_edge']
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #77cd03ba
+# %% ../../../nbs/3_solver/01_simplex.ipynb #bbe8734f
 from enum import Enum
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base._budget import report
 from ..base._engine import brief_form, entry_point
-from ..base._linalg import add, add_sizes, dot, least, scaled
+from ..base._linalg import add, add_sizes, dot
 from ..base._tolerances import LEVEL, PIVOT, ROUNDING, STEEP
 from ...theory._numbers import Array
 
@@ -129,7 +129,7 @@ def long_step(rows: Rows, v: Vertex, rate: Array, slope: float) -> tuple[Array, 
         return ahead[:0], 0.0
     return ahead[order[: stop + 1]], distance[order[stop]]
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #60ae77d5
+# %% ../../../nbs/3_solver/01_simplex.ipynb #322fc598
 def cross(rows: Rows, v: Vertex, met: Array, leaving: int, side: float) -> float:
     """Update the sides and the gradient for a step. Returns the largest dual replaced."""
     changed = met if leaving < 0 else np.append(met, leaving)
@@ -154,7 +154,7 @@ def pivot(edges: Array, position: int, entering: Array) -> None:
 
 def exchange(rows: Rows, v: Vertex, position: int, side: float, slope: float) -> float:
     """Go down an edge to its lowest point. Returns the largest dual replaced, or −1 if endless."""
-    direction = scaled(side / v.norm[position], v.edges[position])
+    direction = side / v.norm[position] * v.edges[position]
     rate = dot(rows.A, direction)
     met, distance = long_step(rows, v, rate, slope / v.norm[position])
     if len(met) == 0:
@@ -167,7 +167,7 @@ def exchange(rows: Rows, v: Vertex, position: int, side: float, slope: float) ->
     price(v)
     return replaced
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #d5778308
+# %% ../../../nbs/3_solver/01_simplex.ipynb #5e9783d2
 def basis_rows(rows: Rows, v: Vertex) -> tuple[Array, Array]:
     """B and t such that B·y = t at the vertex. An artificial position holds one unknown still."""
     real = v.basis >= 0
@@ -178,9 +178,7 @@ def basis_rows(rows: Rows, v: Vertex) -> tuple[Array, Array]:
 
 def improve(x: Array, B: Array, inverse: Array, targets: Array) -> None:
     """One step of iterative refinement towards B·x = targets, in place."""
-    miss = dot(B, x)
-    add(miss, -1.0, targets)
-    add(x, -1.0, dot(inverse, miss))
+    add(x, -1.0, dot(inverse, dot(B, x) - targets))
 
 
 def recompute(rows: Rows, v: Vertex) -> None:
@@ -196,7 +194,7 @@ def recompute(rows: Rows, v: Vertex) -> None:
     price(v)
     improve(v.multiplier, B.T, v.edges, v.gradient)
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #7c53ea51
+# %% ../../../nbs/3_solver/01_simplex.ipynb #54520798
 class Outcome(Enum):
     """How a search ended."""
 
@@ -228,7 +226,7 @@ def simplex(rows: Rows, v: Vertex, limit: int) -> tuple[Outcome, int]:
             replaced = exchange(rows, v, position, -side, slope)
         if replaced >= 0:
             exchanges += 1
-            stale = replaced > 0.5 * least(v.terms)
+            stale = replaced > 0.5 * v.terms.min()
         elif slope >= 0:
             v.basis[position] = IDLE
         elif fresh:
@@ -236,7 +234,7 @@ def simplex(rows: Rows, v: Vertex, limit: int) -> tuple[Outcome, int]:
         else:
             stale = True
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #8d551b11
+# %% ../../../nbs/3_solver/01_simplex.ipynb #2d84244b
 def reinvert(rows: Rows, v: Vertex) -> bool:
     """Compute the edges anew from the basis. Returns False if that is singular."""
     try:
@@ -275,4 +273,4 @@ def open_edge(rows: Rows, v: Vertex) -> Array:
     for j in range(len(v.basis)):
         if position < 0 and v.basis[j] < 0:
             position = j
-    return scaled(side, v.edges[position])
+    return side * v.edges[position]

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['descend_subset', 'finish_briefly', 'finish', 'hold', 'find_minimum', 'spread_of_inverse', 'widening']
 
-# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #9ff68292
+# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #66824f46
 import numpy as np
 
 from ..base._engine import brief_form
-from ..base._linalg import add, lower_inverse, norm1, quantile, scaled
+from ..base._linalg import add, lower_inverse, norm1, quantile
 from ..base._tolerances import STEEP
 from ..base._tuning import MOST_WIDENING, few_rows, subsets_pay, warm_start_pays
 from lad_nb.solver.dense._simplex import (
@@ -21,7 +21,7 @@ from lad_nb.solver.dense._simplex import (
     open_edge,
     residuals,
 )
-from ._smoothing import hessian, radius, smooth, subset, widths, within
+from ._smoothing import hessian, radius, smooth, subset, within
 from ...theory._numbers import Array
 
 
@@ -36,7 +36,7 @@ def descend_subset(near: Rows, places: Array, v: Vertex, limit: int) -> tuple[Ou
         v.basis[position] = places[v.basis[position]] if v.basis[position] >= 0 else ARTIFICIAL
     return outcome, exchanges
 
-# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #d0837b51
+# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #488745e3
 def finish_briefly(rows: Rows, v: Vertex, centre: Array, limit: int) -> tuple[Outcome, int]:
     """Descend on all the rows."""
     return descend(rows, v, limit)
@@ -55,7 +55,7 @@ def finish(rows: Rows, v: Vertex, centre: Array, limit: int) -> tuple[Outcome, i
                 return outcome, exchanges
         direction = open_edge(rows, v) if on_subset is Outcome.UNBOUNDED else v.y - centre
         r = rows.A @ centre - rows.b
-        kept |= abs(r) <= radius(r, widths(rows), 0.05, 1000)
+        kept |= abs(r) <= radius(r, rows.high - rows.low, 0.05, 1000)
         closing = np.where(kept, np.inf, (rows.A @ direction) / r)
         count = kept.sum() // 6 + 1
         kept[np.argpartition(closing, count)[:count]] = True
@@ -69,10 +69,10 @@ def finish(rows: Rows, v: Vertex, centre: Array, limit: int) -> tuple[Outcome, i
     outcome, more = descend(rows, v, limit - exchanges)
     return outcome, exchanges + more
 
-# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #ec78c847
+# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #78d006ff
 def hold(rows: Rows, constraints: int) -> Rows:
     """Make equations of the constraints that are active at the origin, and drop the others."""
-    low, high = scaled(1.0, rows.low), scaled(1.0, rows.high)
+    low, high = rows.low.copy(), rows.high.copy()
     stiff = 100 * (norm1(low) + norm1(high[constraints:]))
     near = 1e-6 * quantile(rows.b, low, 0.5, 8 + constraints)
     for i in range(constraints):
@@ -100,7 +100,7 @@ def find_minimum(
     outcome, more = finish(rows, v, centre, limit - exchanges)
     return outcome, exchanges + more
 
-# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #c4654d16
+# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #bbf70e26
 def spread_of_inverse(L: Array) -> float:
     """The root mean square of the eigenvalues of (L·Lᵀ)⁻¹, times the mean of those of L·Lᵀ."""
     inverse = lower_inverse(L) * np.sqrt((L * L).sum() / len(L))
@@ -110,9 +110,8 @@ def spread_of_inverse(L: Array) -> float:
 def widening(rows: Rows, v: Vertex, constraints: int) -> float:
     """How many times wider a band should be, given the minimum of a sample."""
     n = len(v.y)
-    width = widths(rows)
-    for i in range(constraints):
-        width[i] = 0.0
+    width = rows.high - rows.low
+    width[:constraints] = 0.0
     residuals(rows, v.y, v.r)
     region = within(v.r, width, quantile(v.r, width, 0.2, 64 + n))
     L, _ = hessian(rows.A, v.r, width, region, 30 * n + 100)
