@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LADRegressor']
 
-# %% ../nbs/internals/regression/03_sklearn.ipynb #681e9bff
+# %% ../nbs/internals/regression/03_sklearn.ipynb #9d5c73b2
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +13,8 @@ import pandas as pd
 
 from .regression.matrices._matrix import as_matrix, refuse_on_dask, with_intercept
 from .regression.models._lasso import read_alpha, with_lasso
-from .solver._interface import Engine, read_rows, read_tau, solve
-from .theory._numbers import Array, is_dask, read_flag
+from .solver._interface import Engine, read_rows, solve
+from .theory._numbers import Array, is_dask, read_flag, read_tau
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fit_design', 'warn_of_collinearity', 'fit']
 
-# %% ../../nbs/4_regression/05_fit.ipynb #9ab10bac
+# %% ../../nbs/4_regression/05_fit.ipynb #dfdcd5ce
 import sys
 from typing import Any, Literal
 
@@ -16,7 +16,8 @@ from .design._columns import some_names, warn
 from .design._design import Design
 from .design._reading import Options, read_design, read_options
 from .models._lasso import penalised
-from ..solver._interface import Engine, progress_bar, read_tau, solve
+from ..solver._interface import Engine, progress_bar, solve
+from ..theory._numbers import read_tau
 
 
 def fit_design(design: Design, tau: float, how: Options, x0: Any = None) -> Fit:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BRIEF', 'sweep', 'pieces', 'QuantileProcess', 'quantile_process']
 
-# %% ../../nbs/4_regression/01_process.ipynb #8db78906
+# %% ../../nbs/4_regression/01_process.ipynb #1a49af2b
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -15,8 +15,8 @@ import pandas as pd
 
 from .design._design import Design
 from .design._reading import read_design
-from ..solver._interface import Engine, Parametric, progress_bar, read_tau, solve
-from ..theory._numbers import Array
+from ..solver._interface import Engine, Parametric, progress_bar, solve
+from ..theory._numbers import Array, read_tau
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

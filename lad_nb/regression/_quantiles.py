@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['columns_of', 'QuantileFits', 'stacked', 'fit_jointly', 'fit_each', 'fit_quantiles']
 
-# %% ../../nbs/4_regression/06_quantiles.ipynb #b33d515c
+# %% ../../nbs/4_regression/06_quantiles.ipynb #bc4587cb
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -27,8 +27,8 @@ from .models._joint import diagonal, gaps, repeated_constraints, share
 from .models._lasso import penalised
 from .report._report import Summary
 from .report._summary import compute_together, summarise_many
-from ..solver._interface import Engine, progress_bar, read_tau, solve, together
-from ..theory._numbers import Array, read_flag
+from ..solver._interface import Engine, progress_bar, solve, together
+from ..theory._numbers import Array, read_flag, read_tau
 from ..theory._solution import Solution
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Method', 'predictions', 'with_limits', 'Fit']
 
-# %% ../../nbs/internals/regression/01_result.ipynb #431102c2
+# %% ../../nbs/internals/regression/01_result.ipynb #a37a0c4e
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -30,8 +30,8 @@ from .matrices._estimable import free_columns
 from .matrices._matrix import Matrix
 from .report._report import Summary
 from .report._summary import summarise
-from ..solver._interface import now, read_tau, solve
-from ..theory._numbers import Array
+from ..solver._interface import now, solve
+from ..theory._numbers import Array, read_tau
 from ..theory._solution import ConvergenceError, Solution, cached
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['preconditioner', 'read_chunks', 'sparse_gram']
 
-# %% ../../nbs/internals/solver/05_interface.ipynb #579294ad
+# %% ../../nbs/internals/solver/05_interface.ipynb #cba7a8d1
 from typing import Any
 
 from ._engines import Engine
@@ -13,7 +13,6 @@ from ._parametric import Parametric
 from ._reading import read_model as _read_model
 from ._reading import read_rows
 from ._solve import solve
-from .base._arrays import read_tau
 from .base._budget import progress_bar
 from .base._certificate import at_zero
 from .base._engine import NUMPY as _NUMPY

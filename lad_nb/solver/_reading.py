@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_rows', 'read_guess', 'read_model', 'explain_not_finite']
 
-# %% ../../nbs/internals/solver/02_reading.ipynb #45a7d250
+# %% ../../nbs/internals/solver/02_reading.ipynb #22e3eb76
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from lad_nb.solver.base._arrays import (
     finite,
     ones,
     read_sparse,
-    read_tau,
     read_vector,
     read_weights,
     real_array,
@@ -23,7 +22,7 @@ from lad_nb.solver.base._arrays import (
 from .base._problem import Model, read_constraints, unconstrained
 from .base._rows import Block, RowSource
 from .dense._memory import InMemory
-from ..theory._numbers import Array, is_dask, is_sparse, refuse_misaligned
+from ..theory._numbers import Array, is_dask, is_sparse, read_tau, refuse_misaligned
 
 
 def read_rows(A: Any, b: Any, tau: Any = 0.5, weights: Any = None) -> RowSource:

@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['Array', 'Point', 'MAX_NUMBERS', 'exact', 'point', 'identity', 'exact_matrix', 'exact_vector', 'read_system',
-           'read_flag', 'is_sparse', 'is_dask', 'is_dask_table', 'refuse_misaligned']
+           'read_tau', 'read_flag', 'is_sparse', 'as_csr', 'is_dask', 'is_dask_table', 'refuse_misaligned']
 
-# %% ../../nbs/internals/theory/02_numbers.ipynb #9a1ee88e
+# %% ../../nbs/internals/theory/02_numbers.ipynb #0ecab36e
 from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
-from numbers import Rational
+from numbers import Rational, Real
 from typing import Any
 
 import numpy as np
@@ -118,17 +118,39 @@ def read_system(
         raise ValueError(f"{A_name} has shape {matrix.shape}, but needs {columns} columns")
     return matrix, exact_vector(b, b_name, len(matrix))
 
-# %% ../../nbs/internals/theory/02_numbers.ipynb #be322836
+# %% ../../nbs/internals/theory/02_numbers.ipynb #6669773d
+def read_tau(tau: Any, name: str = "tau") -> float:
+    """A quantile."""
+    if type(tau) is not float and (not isinstance(tau, Real | Decimal) or isinstance(tau, bool)):
+        raise TypeError(f"{name} must be one number between 0 and 1, not {tau!r:.40}")
+    if not 0 < float(tau) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {tau}")
+    return float(tau)
+
+
 def read_flag(value: Any, name: str) -> bool:
     """A switch, given as a bool, 0 or 1."""
     if not (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
         raise ValueError(f"{name} must be True or False, not {value!r:.40}")
     return bool(value)
 
-# %% ../../nbs/internals/theory/02_numbers.ipynb #c1acf7bb
+# %% ../../nbs/internals/theory/02_numbers.ipynb #37992727
 def is_sparse(values: Any) -> bool:
     """Whether something is one of SciPy's sparse matrices or arrays."""
     return type(values) is not np.ndarray and hasattr(type(values), "tocsr")
+
+
+def as_csr(A: Any, name: str) -> Any:
+    """A sparse copy in CSR form, with its entries in order, and none repeated or zero."""
+    from scipy import sparse
+
+    if A.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must hold real numbers, not {A.dtype}")
+    A = sparse.csr_array((A.reshape(-1, 1) if A.ndim == 1 else A).astype(float, copy=True))
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    narrow = sparse.csr_matrix((A.data, A.indices, A.indptr), A.shape)  # 32-bit, if that will do.
+    return sparse.csr_array(narrow)
 
 
 def is_dask(values: Any) -> bool:

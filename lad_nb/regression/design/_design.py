@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Design', 'default_names', 'rows_for']
 
-# %% ../../../nbs/internals/regression/design/07_design.ipynb #6a95dd7d
+# %% ../../../nbs/internals/regression/design/07_design.ipynb #1421d242
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -16,9 +16,9 @@ import pandas as pd
 
 from ._encoding import CONSTANT, Encoding, Role, Term, encode
 from ._formulas import columns_model
-from ..matrices._matrix import Matrix, as_matrix, read_sparse, with_intercept
+from ..matrices._matrix import Matrix, as_matrix, with_intercept
 from ...solver._interface import AT_ZERO, now, read_constraints
-from ...theory._numbers import Array, is_dask, is_sparse
+from ...theory._numbers import Array, as_csr, is_dask, is_sparse
 from ...theory._solution import Solution, cached
 
 
@@ -95,7 +95,7 @@ class Design:
         sizes = abs(self.y) if self.w is None else self.w * abs(self.y)
         return bool(s.objective <= AT_ZERO * now(sizes.sum())[0])
 
-# %% ../../../nbs/internals/regression/design/07_design.ipynb #342bbc6f
+# %% ../../../nbs/internals/regression/design/07_design.ipynb #7c27d2d6
 @lru_cache(maxsize=64)
 def default_names(n: int, intercept: bool) -> pd.Index:
     names = [f"x{j + 1}" for j in range(n)]
@@ -106,7 +106,7 @@ def _encode_plain(n: int, intercept: bool, new: Any) -> Matrix:
     if is_sparse(new):
         if new.shape[1:] != (n,):
             raise ValueError(f"new has shape {new.shape}, but needs {n} columns")
-        X = read_sparse(new, "new")
+        X = as_csr(new, "new")
         return as_matrix(with_intercept(X) if intercept else X)
     names = list(default_names(n, False))
     dtypes = dict.fromkeys(names, np.dtype(float))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_LISTED', 'CONSTANT', 'Encoding', 'is_number', 'Role', 'Term', 'learn', 'to_matrix', 'encode']
 
-# %% ../../../nbs/internals/regression/design/06_encoding.ipynb #3cfff7b6
+# %% ../../../nbs/internals/regression/design/06_encoding.ipynb #acf2dd88
 from collections import Counter
 from enum import Enum
 from math import prod
@@ -21,8 +21,8 @@ from ._formulas import Model, labelled
 from ._names import Variable
 from ._rowwise import is_rowwise
 from ._variables import State, Values, evaluate, same
-from ..matrices._matrix import MANY_COLUMNS, Matrix, as_matrix, read_sparse
-from ...theory._numbers import Array
+from ..matrices._matrix import MANY_COLUMNS, Matrix, as_matrix
+from ...theory._numbers import Array, as_csr
 
 # %% ../../../nbs/internals/regression/design/06_encoding.ipynb #70d2e718
 class Encoding(NamedTuple):
@@ -35,7 +35,7 @@ class Encoding(NamedTuple):
     states: dict[str, State] = {}
     training: dict[str, tuple[Columns, Values]] = {}
 
-# %% ../../../nbs/internals/regression/design/06_encoding.ipynb #2c02bd4d
+# %% ../../../nbs/internals/regression/design/06_encoding.ipynb #8d240c29
 def is_number(values: Values) -> bool:
     return values.metadata is None and values.data.ndim == 1 and values.data.dtype.kind in "fiub"
 
@@ -68,7 +68,7 @@ def _matrix(model: Model, spec: Any, values: dict[str, Values], m: int) -> tuple
     except (FormulaicError, TypeError, IndexError) as error:
         detail = labelled(str(error), model.variables)
         raise ValueError(f"A category or its contrasts cannot be encoded: {detail}") from error
-    X = read_sparse(matrix.tocsr(), "X") if output == "sparse" else np.asarray(matrix, float)
+    X = as_csr(matrix.tocsr(), "X") if output == "sparse" else np.asarray(matrix, float)
     return X, matrix.model_spec
 
 # %% ../../../nbs/internals/regression/design/06_encoding.ipynb #67e31b42

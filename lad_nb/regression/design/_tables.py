@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['response_of', 'from_table', 'with_formula', 'read_in_memory']
 
-# %% ../../../nbs/internals/regression/design/08_tables.ipynb #9674c502
+# %% ../../../nbs/internals/regression/design/08_tables.ipynb #5d61b3f5
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,9 +31,9 @@ from ._encoding import CONSTANT, MOST_LISTED, Role, Term, learn
 from ._formulas import Model, columns_model, read_formula
 from ._names import Variable
 from ._variables import Values, evaluate, sees_gaps
-from ..matrices._matrix import Dense, as_matrix, read_sparse, with_intercept
+from ..matrices._matrix import Dense, as_matrix, with_intercept
 from ...solver._interface import read_rows
-from ...theory._numbers import Array, is_sparse, refuse_misaligned
+from ...theory._numbers import Array, as_csr, is_sparse, refuse_misaligned
 
 
 def _beside(values: Any, name: str, table: pd.DataFrame, indexed: bool) -> Array:
@@ -190,11 +190,11 @@ def _from_arrays(X: Any, y: Any, weights: Any, intercept: bool) -> Design | None
     design.predictor = ("x1", full[:, -1]) if n == 1 else None
     return design
 
-# %% ../../../nbs/internals/regression/design/08_tables.ipynb #ed84c510
+# %% ../../../nbs/internals/regression/design/08_tables.ipynb #08d9e293
 def _from_sparse(
     X: Any, target: pd.DataFrame, others: dict[str, Array], intercept: bool, missing: str
 ) -> Design:
-    X = read_sparse(X, "X")
+    X = as_csr(X, "X")
     gaps = [(name, np.isnan(vector)) for name, vector in others.items()]
     holds_nan = np.bincount(X.tocoo().row, np.isnan(X.data), len(target)) > 0
     rows = _complete([("X", holds_nan), *gaps], target.index, missing)

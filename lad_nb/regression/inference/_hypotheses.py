@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Restrictions', 'read_restrictions', 'independent', 'nesting', 'refuse_different_rows', 'TTest', 'FTest']
 
-# %% ../../../nbs/internals/regression/inference/01_hypotheses.ipynb #14974a00
+# %% ../../../nbs/internals/regression/inference/01_hypotheses.ipynb #ed993f86
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -21,8 +21,7 @@ from ..design._columns import some_names
 from ..design._design import Design
 from ..matrices._estimable import null_space
 from ..report._report import Summary, number, probability
-from ...solver._interface import read_tau
-from ...theory._numbers import Array
+from ...theory._numbers import Array, read_tau
 
 
 def _aliased(text: str, names: list[str]) -> str:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['wald', 'anova', 'refuse_restricted', 'slopes_of', 'equal_slopes', 'rank_limits', 'refuse_unranked', 'log_likelihood']
 
-# %% ../../../nbs/4_regression/04_tests.ipynb #872d0539
+# %% ../../../nbs/4_regression/04_tests.ipynb #e7cc4077
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from ..design._columns import some_names, warn
 from ..design._design import Design
 from ._hypotheses import FTest, nesting, refuse_different_rows
 from ..matrices._estimable import free_columns
-from ...solver._interface import Engine, read_tau, solve
-from ...theory._numbers import Array
+from ...solver._interface import Engine, solve
+from ...theory._numbers import Array, read_tau
 from ...theory._solution import Solution
 
 

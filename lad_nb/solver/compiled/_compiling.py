@@ -7,7 +7,7 @@ __all__ = ['NO_ARRAYS', 'INLINE', 'NUMBER', 'WHOLE', 'VECTOR', 'MATRIX', 'INDICE
            'VERTEX', 'PART', 'BLOCK', 'BAND', 'P', 'SIGNATURES', 'WIDE', 'compiled', 'allowance', 'guarded', 'built',
            'Notice', 'load']
 
-# %% ../../../nbs/internals/solver/compiled/06_compiling.ipynb #7dbdb2d5
+# %% ../../../nbs/internals/solver/compiled/06_compiling.ipynb #9a193e80
 import inspect
 import os
 import sys
@@ -31,9 +31,8 @@ from ._loops import TUNED, loop
 from ..dense import _degeneracy, _scaling, _screening, _simplex, _smoothing, _vertex
 from ..dense._simplex import Outcome, Rows, Vertex
 
-# %% ../../../nbs/internals/solver/compiled/06_compiling.ipynb #77f0a949
-NO_ARRAYS = {"choose_edge", "level_side", "has_level_edge", "line_search", "is_vertex"}
-NO_ARRAYS |= {"count_constraints"}
+# %% ../../../nbs/internals/solver/compiled/06_compiling.ipynb #93188319
+NO_ARRAYS = {"choose_edge", "level_side", "has_level_edge", "line_search"}
 INLINE = {"exchange", "recompute", "improve", "prepare", "minima", "duals", "refine", "hold"}
 INLINE |= {"find_minimum", "finish_briefly", "descend_subset", "smooth", "newton", "subset"}
 INLINE |= {"smooth_gradient", "widening", "warm_start_pays", "few_rows", "region_share"}
@@ -55,7 +54,7 @@ def compiled(function: Any) -> Any:
     inline = "always" if source.__name__ in INLINE else "never"
     return loop(copy, source.__name__ not in NO_ARRAYS, definition=function, inline=inline)
 
-# %% ../../../nbs/internals/solver/compiled/06_compiling.ipynb #60a61cbb
+# %% ../../../nbs/internals/solver/compiled/06_compiling.ipynb #bc5de770
 NUMBER, WHOLE = types.float64, types.intp
 VECTOR, MATRIX, INDICES = NUMBER[::1], NUMBER[:, ::1], WHOLE[::1]
 ANY_VECTOR, ANY_MATRIX = (types.Array(NUMBER, rank, "A", readonly=True) for rank in (1, 2))
@@ -73,6 +72,8 @@ SIGNATURES: dict[Any, tuple[Any, ...]] = {
     _linalg.quantile: (ANY_VECTOR, ANY_VECTOR, NUMBER, WHOLE),
     _linalg.take: (ANY_MATRIX, INDICES),
     _simplex.simplex: (ROWS, VERTEX, WHOLE),
+    _scaling.column_scales: (ANY_MATRIX,),
+    _scaling.equilibrate: (ANY_MATRIX, VECTOR),
     _scaling.factorise: (ANY_MATRIX,),
     _degeneracy.perturbed: (ANY_MATRIX, ANY_VECTOR, INDICES, VECTOR, VECTOR, NUMBER),
     _certificate.check_block: (BLOCK, VECTOR, VECTOR, NUMBER, NUMBER, VECTOR),

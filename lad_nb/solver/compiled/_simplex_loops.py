@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['dual', 'assign_sides', 'sum_gradient', 'price', 'bracket', 'long_step', 'cross', 'pivot', 'basis_rows', 'residuals',
-           'ramp', 'smooth_duals', 'derivatives', 'within', 'weighted', 'spread_of_inverse']
+           'ramp', 'smooth_duals', 'derivatives', 'within', 'weighted']
 
-# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #6ba83d51
+# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #4b4d81df
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,13 @@ from lad_nb.solver.compiled._loops import (
     combine,
     helper,
     inner,
-    lower_inverse,
     mark,
     marked,
     pick_rows,
     select,
     tunes,
 )
-from ..dense import _simplex, _smoothing, _warm_start
+from ..dense import _simplex, _smoothing
 from ..dense._simplex import Rows, Vertex
 from ...theory._numbers import Array
 
@@ -204,7 +203,7 @@ def derivatives(rows: Rows, r: Array, rate: Array, gamma: float, t: float) -> tu
         curvatures += where(abs(place) < 1, (high - low) * rate[i] * rate[i], 0)
     return total(slopes), total(curvatures) / (2 * gamma)
 
-# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #91b90c75
+# %% ../../../nbs/internals/solver/compiled/04_simplex_loops.ipynb #6158abe2
 @tunes(_smoothing.within, allocates=True)
 def within(r: Array, width: Array, gamma: float) -> Array:
     marks = np.empty(len(r) // 64 + 1, np.intp)
@@ -224,14 +223,3 @@ def weighted(A: Array, r: Array, rows: Array, w: Array) -> tuple[Array, Array]:
         for j in span(len(W)):
             W[j][i] = W[j][i] * factor
     return W.T, z
-
-
-@tunes(_warm_start.spread_of_inverse, allocates=True)
-def spread_of_inverse(L: Array) -> float:
-    inverse, mean, squares = lower_inverse(L), 0.0, 0.0
-    for j in span(len(L)):
-        mean += inner(L[j], L[j]) / len(L)
-    for j in span(len(L)):
-        for c in span(len(L)):
-            squares += (mean * inner(inverse[j], inverse[c])) ** 2 / len(L)
-    return np.sqrt(squares)

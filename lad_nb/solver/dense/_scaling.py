@@ -5,30 +5,32 @@
 # %% auto #0
 __all__ = ['transform', 'column_scales', 'lengths', 'equilibrate', 'condition', 'factorise', 'Preconditioner', 'to_y', 'to_x']
 
-# %% ../../../nbs/3_solver/02_scaling.ipynb #4e48c4cc
+# %% ../../../nbs/3_solver/02_scaling.ipynb #cc4b08ff
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base._engine import entry_point
-from ..base._linalg import backward, cholesky, forward, forward_rows, lower_inverse
+from ..base._linalg import backward, cholesky, dot, forward, forward_rows, lower_inverse
 from ..base._tolerances import CLEARLY_INDEPENDENT
 from ...theory._numbers import Array
 
 
+@entry_point
 def column_scales(A: Array) -> Array:
     """One over each column's root mean square: 0 for a zero column, NaN if it is not finite."""
-    largest = np.maximum(A.max(axis=0, initial=1e-300), -A.min(axis=0, initial=0))
+    largest = abs(A).max(axis=0, initial=1e-300)
     Z = A / largest
     squares = np.einsum("ij,ij->j", Z, Z)
     return np.sqrt(len(A) / np.where(squares == 0, np.inf, squares)) / largest
 
-# %% ../../../nbs/3_solver/02_scaling.ipynb #9451ab8d
+# %% ../../../nbs/3_solver/02_scaling.ipynb #32b1c6e0
 def lengths(A: Array) -> Array:
     """The length of each row."""
     return np.sqrt(np.einsum("ij,ij->i", A, A))
 
 
+@entry_point
 def equilibrate(A: Array, scale: Array) -> Array:
     """A with its columns scaled, and then its rows scaled to length 1."""
     Z = A * scale
@@ -36,10 +38,11 @@ def equilibrate(A: Array, scale: Array) -> Array:
     Z *= np.where(length > 0, 1 / length, 0)[:, None]
     return Z
 
-# %% ../../../nbs/3_solver/02_scaling.ipynb #395d1c0a
+# %% ../../../nbs/3_solver/02_scaling.ipynb #e83852bc
 def condition(L: Array) -> float:
     """The sum of squares of L⁻¹, after scaling the rows of L to length 1."""
-    return ((lower_inverse(L) * lengths(L)) ** 2).sum()
+    squared_lengths = dot(L * L, np.ones(len(L)))
+    return dot(lower_inverse(L) ** 2, squared_lengths).sum()
 
 
 @entry_point
@@ -49,7 +52,7 @@ def factorise(A: Array) -> tuple[Array, Array, bool]:
     L = cholesky(equilibrate(A, scale), 0.0)
     return scale, L, condition(L) * CLEARLY_INDEPENDENT < 1
 
-# %% ../../../nbs/3_solver/02_scaling.ipynb #c502ac88
+# %% ../../../nbs/3_solver/02_scaling.ipynb #353ac1b6
 class Preconditioner(NamedTuple):
     """The change of unknowns x[columns] = scale[columns]·L⁻ᵀ·y. Other columns have scale 0."""
 
@@ -70,15 +73,11 @@ transform = Preconditioner.transform  # Compiled code can call only plain functi
 
 def to_y(P: Preconditioner, gradient: Array) -> Array:
     """A gradient in x, as one in y."""
-    g = np.zeros(len(P.columns))
-    for j in range(len(g)):
-        g[j] = gradient[P.columns[j]] * P.scale[P.columns[j]]
-    return forward(P.L, g)
+    return forward(P.L, (gradient * P.scale)[P.columns])
 
 
 def to_x(P: Preconditioner, y: Array) -> Array:
     """A move in y, as one in x."""
-    x, unscaled = np.zeros(len(P.scale)), backward(P.L, y)
-    for j in range(len(y)):
-        x[P.columns[j]] = unscaled[j] * P.scale[P.columns[j]]
-    return x
+    x = np.zeros(len(P.scale))
+    x[P.columns] = backward(P.L, y)
+    return x * P.scale

@@ -6,7 +6,7 @@
 __all__ = ['Stalled', 'Search', 'first_band', 'solve_kept', 'within_constraints', 'screened', 'for_correction', 'as_it_is',
            'added_to', 'by_simplex']
 
-# %% ../../../nbs/internals/solver/dense/05_search.ipynb #6cd86be2
+# %% ../../../nbs/internals/solver/dense/05_search.ipynb #88bb7a9c
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ from lad_nb.solver.dense._screening import (
     sizes,
 )
 from ._simplex import Outcome
-from ._vertex import Found, count_constraints, solve_part
+from ._vertex import Found, solve_part
 from ...theory._numbers import Array
 
 
@@ -81,12 +81,12 @@ def first_band(search: Search, trusted: bool) -> tuple[Array, Band | None]:
         return guess, enlarged(band, doubtful(rows, drawn, band, count))
     return guess, search.band(guess, share * rough.widening)
 
-# %% ../../../nbs/internals/solver/dense/05_search.ipynb #45a6aa63
+# %% ../../../nbs/internals/solver/dense/05_search.ipynb #500d4559
 def solve_kept(search: Search, part: Part, guess: Array) -> Found:
     """The minimum of the kept rows."""
     found = search.solve(part, guess)
     if len(search.model.rows.b) > LONG_DATA and found.outcome is Outcome.MINIMUM:
-        kept = slice(count_constraints(part), None)
+        kept = slice(len(search.model.constraints.h), None)
         block, u = Block(part.A[kept], part.b[kept], part.w[kept], 0), found.u[kept]
         totals = check_block(block, u, found.x, -2 * part.tau, 2 - 2 * part.tau, np.empty(len(u)))
         if 0 < len(totals.wrong) < 100:

@@ -7,7 +7,7 @@ __all__ = ['ARTIFICIAL', 'IDLE', 'BURST', 'Rows', 'Vertex', 'origin', 'is_vertex
            'sum_gradient', 'price', 'choose_edge', 'long_step', 'cross', 'pivot', 'exchange', 'basis_rows', 'improve',
            'recompute', 'Outcome', 'simplex', 'reinvert', 'descend', 'open_edge']
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #bbe8734f
+# %% ../../../nbs/3_solver/01_simplex.ipynb #24e5710b
 from enum import Enum
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base._budget import report
 from ..base._engine import brief_form, entry_point
-from ..base._linalg import add, add_sizes, dot
+from ..base._linalg import add, dot
 from ..base._tolerances import LEVEL, PIVOT, ROUNDING, STEEP
 from ...theory._numbers import Array
 
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
     high: Array
     linear: Array
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #f109aaac
+# %% ../../../nbs/3_solver/01_simplex.ipynb #53ad02ac
 class Vertex(NamedTuple):
     """The state of the simplex method. Its arrays are updated in place."""
 
@@ -50,11 +50,7 @@ ARTIFICIAL, IDLE = -1, -2
 
 def origin(k: int, n: int) -> Vertex:
     """The point y = 0 for k rows, with every position artificial."""
-    basis = np.empty(n, np.intp)
-    edges = np.zeros((n, n))
-    for j in range(n):
-        basis[j] = ARTIFICIAL
-        edges[j, j] = 1.0
+    basis, edges = np.full(n, ARTIFICIAL, np.intp), np.eye(n)
     y, r, side, gradient = np.zeros(n), np.zeros(k), np.zeros(k), np.zeros(n)
     terms, multiplier, error, norm = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     return Vertex(basis, edges, y, r, side, gradient, terms, multiplier, error, norm)
@@ -62,10 +58,7 @@ def origin(k: int, n: int) -> Vertex:
 
 def is_vertex(v: Vertex) -> bool:
     """Whether every position holds a row."""
-    real = True
-    for j in range(len(v.basis)):
-        real &= v.basis[j] >= 0
-    return real
+    return not np.any(v.basis < 0)
 
 # %% ../../../nbs/3_solver/01_simplex.ipynb #d0e88abc
 def residuals(rows: Rows, y: Array, r: Array) -> None:
@@ -167,7 +160,7 @@ def exchange(rows: Rows, v: Vertex, position: int, side: float, slope: float) ->
     price(v)
     return replaced
 
-# %% ../../../nbs/3_solver/01_simplex.ipynb #5e9783d2
+# %% ../../../nbs/3_solver/01_simplex.ipynb #ce402306
 def basis_rows(rows: Rows, v: Vertex) -> tuple[Array, Array]:
     """B and t such that B·y = t at the vertex. An artificial position holds one unknown still."""
     real = v.basis >= 0
@@ -190,7 +183,7 @@ def recompute(rows: Rows, v: Vertex) -> None:
     residuals(rows, v.y, v.r)
     assign_sides(rows, v, ROUNDING * np.sqrt(dot(v.y, v.y)))
     sum_gradient(rows, v)
-    add_sizes(v.terms, dot(v.edges, v.gradient), B)
+    add(v.terms, 1.0, dot(np.abs(B).T, np.abs(dot(v.edges, v.gradient))))
     price(v)
     improve(v.multiplier, B.T, v.edges, v.gradient)
 

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['descend_subset', 'finish_briefly', 'finish', 'hold', 'find_minimum', 'spread_of_inverse', 'widening']
 
-# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #66824f46
+# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #e1e3d26f
 import numpy as np
 
 from ..base._engine import brief_form
-from ..base._linalg import add, lower_inverse, norm1, quantile
+from ..base._linalg import add, dot, lower_inverse, norm1, quantile
 from ..base._tolerances import STEEP
 from ..base._tuning import MOST_WIDENING, few_rows, subsets_pay, warm_start_pays
 from lad_nb.solver.dense._simplex import (
@@ -100,11 +100,15 @@ def find_minimum(
     outcome, more = finish(rows, v, centre, limit - exchanges)
     return outcome, exchanges + more
 
-# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #bbf70e26
+# %% ../../../nbs/internals/solver/dense/03_warm_start.ipynb #ab3b253e
 def spread_of_inverse(L: Array) -> float:
     """The root mean square of the eigenvalues of (L·Lᵀ)⁻¹, times the mean of those of L·Lᵀ."""
     inverse = lower_inverse(L) * np.sqrt((L * L).sum() / len(L))
-    return np.sqrt(((inverse.T @ inverse) ** 2).sum() / len(L))
+    squares = 0.0
+    for row in inverse:
+        product = dot(inverse, row)
+        squares += dot(product, product)
+    return np.sqrt(squares / len(L))
 
 
 def widening(rows: Rows, v: Vertex, constraints: int) -> float:
