@@ -17,14 +17,14 @@ import lad_nb as lad
 from lad_nb.solver._engines import History, choose
 from lad_nb.solver.base import _rows
 from lad_nb.solver.base._certificate import check_block
-from lad_nb.solver.base._engine import BRIEF_FORMS, run_on
+from lad_nb.solver.base._engine import run_on
 from lad_nb.solver.base._linalg import quantile
 from lad_nb.solver.compiled import _compiling, _loops
 from lad_nb.solver.dense._degeneracy import Part
 from lad_nb.solver.dense._screening import Band, screen_block
 from lad_nb.solver.dense._simplex import Outcome, Rows, origin
 from lad_nb.solver.dense._vertex import precise_residuals
-from lad_nb.solver.dense._warm_start import finish, widening
+from lad_nb.solver.dense._warm_start import widening
 
 LAYOUTS = {
     "C": np.ascontiguousarray,
@@ -125,13 +125,13 @@ def test_both_engines_widen_a_band_alike_where_the_spread_is_uneven():
     assert found[0] < 1.1 < found[1] < found[2] == 3
 
 
-@pytest.mark.parametrize("search", BRIEF_FORMS, ids=lambda function: function.__name__)
-def test_a_brief_form_reaches_the_same_minimum(search):
-    rng, k, n = np.random.default_rng(0), 30_000, 40
+def test_the_brief_form_reaches_the_same_minimum():
+    rng, k, n = np.random.default_rng(0), 3000, 150
     rows, ends = unit_rows(rng.normal(size=(k, n)), rng.normal(size=k)), []
-    for form in (search, BRIEF_FORMS[search]):
-        v, centre = origin(k, n), [np.zeros(n)] if search is finish else []
-        assert on("numba", partial(form, rows, v, *centre, 10**6))[0] is Outcome.MINIMUM
+    (pair,) = _compiling.BRIEF_FORMS.items()
+    for form in pair:
+        outcome, exchanges = on("numba", partial(form, rows, v := origin(k, n), 10**6))
+        assert outcome is Outcome.MINIMUM and exchanges > 100 + 3 * n  # Past an inversion.
         ends.append(sorted(v.basis))
     assert ends[0] == ends[1]
 

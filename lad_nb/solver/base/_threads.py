@@ -31,16 +31,27 @@ def thread_limit() -> int:
             limits.append(int(text))
     return max(1, min(limits))
 
-# %% ../../../nbs/internals/solver/base/09_threads.ipynb #3d0b2f30
+# %% ../../../nbs/internals/solver/base/09_threads.ipynb #33800ead
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="lad_nb")
+def _pool(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(7, thread_name_prefix="lad_nb")
 
 
 def parallel_map(work: Callable[[Any], Any], parts: list[Any]) -> list[Any]:
     """The results of work on each part, in order, from several threads."""
-    shared = len(parts) > 1 and threading.main_thread().is_alive()  # At exit, a pool takes no work.
-    if not shared or (threads := thread_limit()) == 1:
+    if len(parts) < 2 or not threading.main_thread().is_alive():  # At exit, no thread can start.
         return list(map(work, parts))
-    context = copy_context()
-    return list(_pool(os.getpid(), threads).map(lambda p: context.copy().run(work, p), parts))
+    waiting = list(enumerate(parts))
+    queue, pool = iter(waiting), _pool(os.getpid())
+
+    def drain() -> dict[int, Any]:
+        return {place: work(part) for place, part in queue}
+
+    others = [pool.submit(copy_context().run, drain) for _ in range(thread_limit() - 1)]
+    try:
+        results = drain()
+    finally:
+        waiting.clear()  # After Ctrl-C, the others stop too.
+    for other in others:
+        results |= {} if other.cancel() else other.result()
+    return [results[place] for place in range(len(parts))]

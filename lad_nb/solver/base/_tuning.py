@@ -6,7 +6,7 @@
 __all__ = ['SAMPLE', 'TAIL_ROWS', 'LARGEST_SAMPLE', 'BAND', 'TRIAL_ROWS', 'MOST_WIDENING', 'LEVERAGE_BAND', 'LONG_DATA', 'FINER',
            'CORRECTIONS', 'NEWTON_STEPS', 'NEWTON_ROUNDS', 'SETTLED', 'MISJUDGED', 'JUMP', 'MARGIN', 'CROWDED',
            'MANY_COLUMNS', 'MOSTLY_ZERO', 'DENSE_SPEED', 'SMALL_COPY', 'LARGEST_COPY', 'SPARE_COLUMNS',
-           'screening_pays', 'leverages_pay', 'warm_start_pays', 'few_rows', 'region_share', 'subsets_pay']
+           'screening_pays', 'leverages_pay', 'warm_start_pays', 'few_rows', 'region_share']
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #ccb1c483
 SAMPLE = 2.2  # A sample has (SAMPLE·m·√n)^⅔ rows,
@@ -32,7 +32,7 @@ def leverages_pay(n: int, widening: float) -> bool:
     """Whether to choose the doubtful rows by their leverage, rather than widen the band."""
     return (n >= 16 and widening >= MOST_WIDENING) or (16 <= n < 32 and widening >= 2.2)
 
-# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #48b73d3c
+# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #3329ac59
 NEWTON_STEPS = 4  # The most steps with one Hessian.
 NEWTON_ROUNDS = 16  # The most rounds without dropping a row.
 SETTLED = 0.35  # A round ends when a step moves a typical residual by this share of γ,
@@ -55,11 +55,6 @@ def few_rows(n: int) -> int:
 def region_share(k: int, n: int) -> float:
     """The share of k rows to put in the quadratic region."""
     return max(0.15, (1.5 * n + 20) / k)
-
-
-def subsets_pay(k: int, n: int) -> bool:
-    """Whether an exchange on all k rows costs more than picking out the near ones."""
-    return k * n > 1_000_000 and k > 50 * n
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #d8c4c0f5
 MANY_COLUMNS = 150  # With fewer, the dense method is always the quicker.

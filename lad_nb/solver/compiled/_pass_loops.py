@@ -6,7 +6,7 @@
 __all__ = ['transform', 'column_scales', 'normalise', 'equilibrate', 'displacement', 'perturbed', 'unit_rows', 'check_block',
            'precise_residuals', 'duals_by_side', 'draw', 'screen_block']
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #24a26aa4
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #df0cbd1f
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,6 @@ from lad_nb.solver.compiled._loops import (
     loop,
     mark,
     marked,
-    norm1,
     substitute,
     take,
     tunes,
@@ -181,7 +180,7 @@ def duals_by_side(part: Part, rows: Rows, v: Vertex, length: Array) -> Array:
         u[i] = where(part.numbers[i] < 0, broken, slope)
     return u
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #4733298f
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #38b9389e
 @tunes(_screening.draw, allocates=True)
 def draw(w: Array, size: int) -> tuple[Array, Array]:
     m, equal = len(w), size >= len(w) or w.strides[0] == 0
@@ -190,7 +189,7 @@ def draw(w: Array, size: int) -> tuple[Array, Array]:
         for place in span(len(rows)):
             weights[place] = w[rows[place]] * (m / len(rows))
         return rows, weights
-    unit, row, count = m / norm1(w), 0, 0
+    unit, row, count = m / w.sum(), 0, 0
     reached = w[0] * unit + 1
     for drawn in rows:
         while reached <= drawn * (2 * m / 2**30) and row < m - 1:

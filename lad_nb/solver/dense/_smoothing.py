@@ -6,14 +6,14 @@
 __all__ = ['smooth_duals', 'smooth_gradient', 'radius', 'within', 'weighted', 'hessian', 'derivatives', 'line_search', 'Round',
            'newton', 'subset', 'smooth']
 
-# %% ../../../nbs/3_solver/06_smoothing.ipynb #aa855dfd
+# %% ../../../nbs/3_solver/06_smoothing.ipynb #d1f0b9b5
 from enum import Enum
 
 import numpy as np
 
 from ..base import _tuning as tuning
 from ..base._engine import entry_point
-from ..base._linalg import add, backward, cholesky, dot, forward, pick_rows, quantile
+from ..base._linalg import add, backward, cholesky, dot, forward, quantile, take
 from ..base._rows import evenly
 from ..base._tuning import region_share
 from ._screening import draw
@@ -40,10 +40,10 @@ def within(r: Array, width: Array, gamma: float) -> Array:
     """The rows that have weight, and are within γ of zero."""
     return np.flatnonzero((abs(r) <= gamma) & (width > 0))
 
-# %% ../../../nbs/3_solver/06_smoothing.ipynb #a2a6426d
+# %% ../../../nbs/3_solver/06_smoothing.ipynb #77e968b5
 def weighted(A: Array, r: Array, rows: Array, w: Array) -> tuple[Array, Array]:
     """Some rows and their residuals, each multiplied by the square root of a weight."""
-    Z, root = pick_rows(A, rows), np.sqrt(w)
+    Z, root = take(A, rows), np.sqrt(w)
     Z *= root[:, None]
     return Z, r[rows] * root
 
@@ -116,12 +116,12 @@ def newton(rows: Rows, y: Array, r: Array, gamma: float, L: Array, jump: Array) 
             return Round.SETTLED
     return Round.MOVING
 
-# %% ../../../nbs/3_solver/06_smoothing.ipynb #c9af7e2a
+# %% ../../../nbs/3_solver/06_smoothing.ipynb #ecda93f4
 def subset(rows: Rows, r: Array, gamma: float, region: Array) -> Rows:
     """The rows of a region, with the others aggregated."""
     u = smooth_duals(rows, r, gamma)
     u[region] = 0
-    A, b = pick_rows(rows.A, region), rows.b[region]
+    A, b = take(rows.A, region), rows.b[region]
     return Rows(A, b, rows.low[region], rows.high[region], smooth_gradient(rows, u))
 
 # %% ../../../nbs/3_solver/06_smoothing.ipynb #b523099f

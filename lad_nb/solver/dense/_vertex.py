@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['halves', 'precise_residuals', 'refine', 'duals_by_side', 'duals', 'Found', 'solve_part']
 
-# %% ../../../nbs/internals/solver/dense/04_vertex.ipynb #1b31e67d
+# %% ../../../nbs/internals/solver/dense/04_vertex.ipynb #e7861e6c
 from math import fsum, inf
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base._engine import entry_point
-from ..base._linalg import dot, norm1
+from ..base._linalg import dot
 from ._degeneracy import Part, has_level_edge, level_side, minima, prepare
 from ._scaling import Preconditioner, to_x
 from lad_nb.solver.dense._simplex import (
@@ -93,7 +93,7 @@ class Found(NamedTuple):
     ray: Array  # From the guess to x, or along an edge that no row of the part stops.
     widening: float
 
-# %% ../../../nbs/internals/solver/dense/04_vertex.ipynb #777c81c7
+# %% ../../../nbs/internals/solver/dense/04_vertex.ipynb #9f74f472
 @entry_point
 def solve_part(
     part: Part, P: Preconditioner, guess: Array, perturbation: float, limit: int, is_sample: bool
@@ -101,7 +101,7 @@ def solve_part(
     """Find the minimum of a part, in up to `limit` exchanges."""
     rows, length = prepare(part, P, guess, perturbation)
     v = origin(len(length), len(P.L))
-    if not norm1(rows.b) + norm1(rows.linear) < np.inf:
+    if not np.abs(rows.b).sum() + np.abs(rows.linear).sum() < np.inf:
         return Found(Outcome.OVERFLOW, 0, guess, guess, v.basis, guess, 1.0)
     constraints = int(np.count_nonzero(part.numbers < 0))
     outcome, exchanges = find_minimum(rows, v, constraints, limit, is_sample)
@@ -113,7 +113,7 @@ def solve_part(
     elif outcome == Outcome.MINIMUM:
         u = duals(part, rows, v, length)
         if has_level_edge(rows, v):
-            aggregated = norm1(rows.linear) > 0
+            aggregated = rows.linear.any()
             rows = minima(rows, v, P.secondary)
             second, more = descend(rows, v, limit - exchanges)
             exchanges += more
