@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book site test test-all lint export check-export notebooks bench test-oldest picture
+.PHONY: compiled book site test test-all lint export check-export notebooks bench test-oldest picture
 
 $(READY): settings.ini setup.py
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lad_nb needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -12,7 +12,11 @@ $(READY): settings.ini setup.py
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
 
-book: $(READY)
+# Fills numba's cache, so that nothing waits for the compiler later.
+compiled: $(READY)
+	$(BIN)/python -c 'import lad_nb; lad_nb.solve([1], [1], engine="numba")'
+
+book: compiled
 	$(BIN)/jupyter lab --ip=127.0.0.1 --allow-root --ServerApp.root_dir=. \
 		--LabApp.default_url=/lab/tree/nbs/index.ipynb $(LAB_OPTIONS)
 
@@ -21,9 +25,8 @@ site: $(READY)
 	$(BIN)/python tools/website.py _site
 
 test: ONLY = -m 'not slow'
-test test-all: $(READY)
+test test-all: compiled
 	$(BIN)/python -m compileall -q lad_nb
-	$(BIN)/python -c 'import lad_nb; lad_nb.solve([1], [1], engine="numba")'  # once, not once a worker
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ONLY)
 
 lint: $(READY)
@@ -51,7 +54,7 @@ bench: $(READY)
 # The tests that need no notebook tools, on the lowest versions that settings.ini allows.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet --editable . pytest hypothesis statsmodels distributed pyarrow==16.1.0 \
+	.venv-oldest/bin/python -m pip install --quiet --editable . pytest hypothesis statsmodels distributed \
 		$$(grep -o '[][a-z,-]*>=[0-9a-z.]*' settings.ini | sed 's/>=/==/')
 	.venv-oldest/bin/python -m pytest -q -W ignore::DeprecationWarning \
 		$(addprefix --ignore=tests/test_,book.py browser.py package.py site.py)

@@ -25,7 +25,7 @@ from test_sparse import panel
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
 
-ROUTES = ["dense", "screened", "sparse", "working set", "dask"]
+ROUTES = ["dense", "screened", "sparse", "working set", "dask", "short dask"]
 
 
 @pytest.fixture(autouse=True, params=["numpy", "numba"])
@@ -49,7 +49,7 @@ def _problem(route):
     if route in ("sparse", "working set"):
         A, b = panel(900, 200) if route == "sparse" else wide_lasso(30, 300)
         return A.toarray(), b
-    return regression(200 if route == "dense" else 6000, 4)
+    return regression(6000 if route in ("screened", "dask") else 200, 4)
 
 
 def problem(route):
@@ -58,8 +58,8 @@ def problem(route):
 
 
 def stored(route, A, b):
-    if route == "dask":
-        return da.from_array(A, (1700, -1)), da.from_array(b, 1700)
+    if "dask" in route:
+        return da.from_array(A, (len(b) // 3, -1)), da.from_array(b, len(b) // 3)
     return sparse.csr_array(A) if route in ("sparse", "working set") else A, b
 
 
@@ -74,6 +74,7 @@ def test_the_answer_is_a_proven_vertex_in_the_callers_terms(route, tau):
     A, b = problem(route)
     w = np.arange(len(b)) % 3
     s = lad.solve(*stored(route, A, b), tau, w)
+    assert isinstance(s.dual, da.Array) == isinstance(s.residuals, da.Array) == ("dask" in route)
     r, u = np.asarray(s.residuals), np.asarray(s.dual)
     assert s.objective == pytest.approx(least(route, tau), rel=1e-9) and s.verify()
     assert r == pytest.approx(A @ s.x - b, abs=1e-10) and not r[s.basis].any()
@@ -225,6 +226,17 @@ def test_a_fit_does_not_depend_on_the_storage(store, se):
     limits, groups = np.asarray(found.predict(store(X[:9]), alpha=0.1)), np.eye(5)[2:]
     assert np.allclose(limits, expected.predict(alpha=0.1)[:9])
     assert found.f_test(groups).fvalue == pytest.approx(expected.f_test(groups).fvalue)
+
+
+@pytest.mark.parametrize("se", ["nid", "ker"])
+@pytest.mark.parametrize("store", STORAGE.values(), ids=STORAGE)
+def test_a_level_of_one_row_has_no_error_and_spoils_no_other(store, se):
+    X, y, w = grouped()
+    fit = lad.fit(store(np.column_stack([X, np.arange(500) == 333])), y, 0.4, w, se)
+    with pytest.warns(UserWarning, match="cannot be estimated for (x5|4):"):
+        errors = fit.bse
+    others = lad.fit(*(np.delete(v, 333, axis=0) for v in (X, y)), 0.4, np.delete(w, 333), se)
+    assert np.isnan(errors.iloc[5]) and np.allclose(errors[:5], others.bse, rtol=0.02)
 
 
 @pytest.mark.parametrize("storage", ["array", "table", "sparse"])

@@ -70,10 +70,11 @@ def test_every_released_name_and_argument_is_in_place():
 
 @pytest.mark.skipif(np.__version__ < "2", reason="The pickle holds NumPy 2's arrays")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_an_estimator_pickled_with_the_first_release():
+@pytest.mark.parametrize("release", ["0.1.0", "fb2ddbc"])
+def test_an_estimator_pickled_with_a_release(release):
     engel = lad.datasets.engel()
     X, y = engel[["income"]].to_numpy(), engel.foodexp.to_numpy()
-    old = pickle.loads((DATA / "LADRegressor-0.1.0.pickle").read_bytes())
+    old = pickle.loads((DATA / f"LADRegressor-{release}.pickle").read_bytes())
     new = LADRegressor(quantile=0.75).fit(X, y)
     assert old.get_params() == new.get_params() and repr(old) == repr(new)
     for model in (old, clone(old).fit(X, y), pickle.loads(pickle.dumps(old)).fit(X, y)):

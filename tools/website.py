@@ -28,7 +28,8 @@ PARTS = {
     "Reference": "reference/*",
     "Internals": "internals/index",
 }
-INTERNALS = "namespace\ntheory/*\nmethods/*\nwidgets/*\nsolver/*\nregression/*"
+INTERNALS = "namespace\ntheory/*\nmethods/*\nwidgets/*"
+INTERNALS += "\nsolver/*\nsolver/*/*\nregression/*\nregression/*/*"
 TELL_HEIGHT = """<script>new ResizeObserver(() => parent.postMessage(
 {height: Math.ceil(document.documentElement.getBoundingClientRect().height)}, "*"
 )).observe(document.documentElement)</script></body>"""

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['FULL_WIDTH', 'style_sheet', 'card', 'table_box', 'Frame']
 
-# %% ../../nbs/internals/widgets/08_frames.ipynb #d99dbb94
+# %% ../../nbs/internals/widgets/08_frames.ipynb #d3b90f61
 import re
 from typing import NamedTuple
 
-from ..methods._trace import Step, Table, roles
+from ..methods._trace import Step, Table, lines_that_matter, roles
 from ..theory._certify import Certificate
 from ..theory._problem import all_residuals, all_rows, all_targets, label
 from ..theory._text import STYLE, TINTS, as_text, rows_to_show, show_column, subscripted
@@ -101,7 +101,7 @@ def _columns(
         shown.append([subscripted(text) for text in (name, *texts)])
     return shown
 
-# %% ../../nbs/internals/widgets/08_frames.ipynb #76dce5db
+# %% ../../nbs/internals/widgets/08_frames.ipynb #44526284
 def table_box(step: Step, phase: str, certificate: Certificate | None, decimals: bool) -> str:
     """A step's table, as far as the phase reveals it."""
     p, opening = step.problem, phase == "start"
@@ -117,10 +117,7 @@ def table_box(step: Step, phase: str, certificate: Certificate | None, decimals:
         leaves = " <i>leaves</i>" * (row is not None and played.get(row) == "leaves")
         html += f"<th{link(row)}>{as_text(head)}{leaves}</th>"
     html = f"<tr>{html}<th></th></tr>"
-    line_of = {row: k for k, row in enumerate(table.owners) if row in played}
-    wanted = [k for row, k in line_of.items() if played[row] != "passed"]
-    wanted += [k for k, row in enumerate(table.owners) if row is None]
-    wanted += [line_of[row] for row in reversed(played) if row in line_of]
+    wanted = lines_that_matter(table, played)
     for k in rows_to_show(len(lines), 21 if len(lines) <= 21 else 14, wanted):
         if k is None:
             html += '<tr style="line-height:8px;font-size:8px"><td>⋮</td></tr>'

@@ -74,6 +74,13 @@ print(smf.quantreg('foodexp ~ income', engel.load_pandas().data).fit().summary()
 """
 
 
+LARGE = """
+import numpy as np, lad_nb as lad
+table = np.random.default_rng(0).normal(size=(100_000, 10))
+print(lad.fit(table[:, 1:], table[:, 0]).summary())
+"""
+
+
 def start_up():
     """Seconds for whole processes, with a copy of the package that has never been compiled."""
     with tempfile.TemporaryDirectory() as folder:
@@ -94,6 +101,7 @@ def start_up():
             "a small solve": solve("auto"),
             "Engel's fit and summary": OURS,
             "the same in statsmodels": STATSMODELS,
+            "a fit and summary of 100,000 × 10": LARGE,
         }
         turns = [[process(code) for code in programs.values()] for _ in range(7)]
         caches = [str(Path(folder, f"cache{k}")) for k in range(3)]

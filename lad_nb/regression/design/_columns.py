@@ -6,7 +6,7 @@
 __all__ = ['Columns', 'has_names', 'as_table', 'absent', 'refuse_disguised', 'warn', 'some_names', 'check_categories', 'plain',
            'numbers', 'pick']
 
-# %% ../../../nbs/internals/regression/design/01_columns.ipynb #fefb9860
+# %% ../../../nbs/internals/regression/design/01_columns.ipynb #f0df1723
 import re
 import warnings
 from decimal import Decimal
@@ -22,7 +22,7 @@ from ...theory._numbers import Array, is_dask, refuse_misaligned
 
 Columns = dict[str, pd.Series]
 
-# %% ../../../nbs/internals/regression/design/01_columns.ipynb #f9911ffd
+
 def has_names(values: Any) -> bool:
     """Whether some data carry the names of their columns."""
     named_series = isinstance(values, pd.Series) and values.name is not None
@@ -135,7 +135,7 @@ def refuse_disguised(column: pd.Series, name: str) -> None:
             f"pd.to_numeric, or with read_csv's decimal=, thousands= or na_values=. {_DECLARE}"
         )
 
-# %% ../../../nbs/internals/regression/design/01_columns.ipynb #5f0e53d0
+# %% ../../../nbs/internals/regression/design/01_columns.ipynb #b52b60b9
 def warn(message: str) -> None:
     """Warn, at the line of the caller's own code."""
     level, frame = 1, _getframe()
@@ -149,7 +149,7 @@ def some_names(names: Any, most: int = 20) -> str:
     first = ", ".join(names[:most])
     return f"{first} and {len(names) - most:,} more" if len(names) > most else first
 
-# %% ../../../nbs/internals/regression/design/01_columns.ipynb #75669db8
+
 _MONTH = (
     r"((jan|feb)(r?uary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
     r"|(sept?|oct|nov|dec)(em|o)?(ber)?)"

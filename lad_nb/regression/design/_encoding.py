@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_LISTED', 'CONSTANT', 'Encoding', 'is_number', 'Role', 'Term', 'learn', 'to_matrix', 'encode']
 
-# %% ../../../nbs/internals/regression/design/06_encoding.ipynb #acf2dd88
+# %% ../../../nbs/internals/regression/design/06_encoding.ipynb #3bffed64
 from collections import Counter
 from enum import Enum
 from math import prod
@@ -24,7 +24,7 @@ from ._variables import State, Values, evaluate, same
 from ..matrices._matrix import MANY_COLUMNS, Matrix, as_matrix
 from ...theory._numbers import Array, as_csr
 
-# %% ../../../nbs/internals/regression/design/06_encoding.ipynb #70d2e718
+
 class Encoding(NamedTuple):
     """A model, and what it learnt from the training rows."""
 

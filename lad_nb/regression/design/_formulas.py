@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ALIAS', 'Model', 'labelled', 'columns_model', 'read_formula']
 
-# %% ../../../nbs/internals/regression/design/03_formulas.ipynb #ae8ca143
+# %% ../../../nbs/internals/regression/design/03_formulas.ipynb #53f42982
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from ._names import Variable, read_expression
 
 ALIAS = r"_variable\d+_"
 
-# %% ../../../nbs/internals/regression/design/03_formulas.ipynb #14be1402
+
 class Model(NamedTuple):
     """Terms, and the variables that they hold: by alias, and in the order written."""
 

@@ -26,7 +26,7 @@ from ._columns import absent
 # formulaic's own exp10 raises x to the tenth power.
 BUILT_IN = vars(builtins) | TRANSFORMS | {"exp10": lambda x: 10.0**x}
 
-# %% ../../../nbs/internals/regression/design/02_names.ipynb #06044f1f
+# %% ../../../nbs/internals/regression/design/02_names.ipynb #2b5fd095
 class Context(dict[str, Any]):
     """The caller's names that an expression needs."""
 
@@ -49,7 +49,7 @@ def _if_it_pickles(value: Any) -> Any:
 def _restore(values: dict[str, Any], modules: dict[str, str]) -> Context:
     return Context(values | {name: import_module(module) for name, module in modules.items()})
 
-# %% ../../../nbs/internals/regression/design/02_names.ipynb #c8c945cb
+
 class Variable(NamedTuple):
     """A column as it stands, or an expression. Its code knows columns[j] as `_column{j}`."""
 

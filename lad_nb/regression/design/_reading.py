@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Options', 'read_options', 'refuse_unknown', 'read_design']
 
-# %% ../../../nbs/internals/regression/design/10_reading.ipynb #19f7e40f
+# %% ../../../nbs/internals/regression/design/10_reading.ipynb #b5a07e2b
+from contextlib import AbstractContextManager
 from copy import deepcopy
 from numbers import Integral
 from types import FrameType
@@ -17,7 +18,7 @@ from ._design import Design
 from ._tables import read_in_memory
 from ..matrices._matrix import refuse_on_dask
 from ..models._lasso import read_alpha
-from ...solver._interface import Engine
+from ...solver._interface import Engine, progress_bar
 from ...theory._numbers import is_dask, read_flag
 
 
@@ -29,6 +30,10 @@ class Options(NamedTuple):
     seed: int
     progress: bool
     engine: Engine
+
+    def bar(self) -> AbstractContextManager[None]:
+        """Any bar for the work behind the errors. The bootstrap has one of its own."""
+        return progress_bar(self.progress and self.se != "boot")
 
     @property
     def not_on_dask(self) -> str:

@@ -93,7 +93,7 @@ def _evaluate_all(
     values |= {a: evaluate(v, columns, {}, rows) for a, v in variables.items() if values[a].state}
     return values, rows & complete()
 
-# %% ../../../nbs/internals/regression/design/08_tables.ipynb #77576923
+# %% ../../../nbs/internals/regression/design/08_tables.ipynb #5faf3918
 def _check(variable: Variable, values: Values, columns: Columns, rows: Array) -> None:
     """Raise or warn if a predictor would become categories and should not."""
     if values.metadata or values.data.ndim == 2 or values.data.dtype.kind in "fiub":
@@ -121,7 +121,7 @@ def _only_predictor(model: Model, columns: Columns, rows: Array) -> tuple[str, A
     numeric = columns[names[0]].dtype.kind in "fiub"
     return (names[0], columns[names[0]].to_numpy(float)[rows]) if numeric else None
 
-# %% ../../../nbs/internals/regression/design/08_tables.ipynb #2e2f7fb2
+
 def _of_complete_rows(
     X: Any, names: Any, response: str, kept: dict[str, Array], index: pd.Index, rows: Array
 ) -> Design:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['State', 'Values', 'same', 'sees_gaps', 'evaluate']
 
-# %% ../../../nbs/internals/regression/design/04_variables.ipynb #595dd32c
+# %% ../../../nbs/internals/regression/design/04_variables.ipynb #a0e12ff0
 import ast
 import re
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ from ...theory._numbers import Array
 
 State = dict[int, dict[str, Any]]
 
-# %% ../../../nbs/internals/regression/design/04_variables.ipynb #44361acd
+
 class Values(NamedTuple):
     """A variable on some rows. `metadata` is formulaic's note on how to encode it, if any."""
 

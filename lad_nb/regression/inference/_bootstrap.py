@@ -53,10 +53,10 @@ def refits(design: Design, s: Solution, tau: float, alone: Array, how: Options) 
             x[np.flatnonzero(free)[~known]] = np.nan
     return params
 
-# %% ../../../nbs/4_regression/03_bootstrap.ipynb #e6d170b5
+# %% ../../../nbs/4_regression/03_bootstrap.ipynb #548c22a0
 def bootstrap(design: Design, s: Solution, tau: float, how: Options) -> tuple[Array, Factor]:
     """The coefficients of the draws, and their covariance."""
-    alone, free = design.X.of_full_leverage(s.basis, design.w), free_columns(s)
+    alone, free = design.X.of_full_leverage(s, design.w), free_columns(s)
     params = refits(design, s, tau, alone, how)
     draws = np.ma.masked_invalid(params[:, free])
     count = draws.count(axis=0)

@@ -131,7 +131,7 @@ def tail_caution(m: int, rank: int, tau: float) -> list[str]:
     )
     return [text] if tail < max(5, 2 * rank) - 1e-9 else []
 
-# %% ../../../nbs/internals/regression/inference/02_inference.ipynb #90169350
+# %% ../../../nbs/internals/regression/inference/02_inference.ipynb #f893dcee
 def densities(design: Design, s: Solution, tau: float, h: float, w: Any, how: Options) -> Any:
     """The density of each row's response at its quantile."""
     X, m = design.X.values, design.nobs
@@ -141,9 +141,12 @@ def densities(design: Design, s: Solution, tau: float, h: float, w: Any, how: Op
         return nid_density(X, low.x, high.x, h)
     u = -w * s.residuals
     if how.se == "iid":
-        return w * iid_density(u[design.used], s.rank, tau, h)
-    quartiles = design.X.quantiles(u, w, m, np.array([0.25, 0.75]), how.engine)
-    return w * ker_density(u, m, quartiles, tau, h)
+        density = w * iid_density(u[design.used], s.rank, tau, h)
+    else:
+        quartiles = design.X.quantiles(u, w, m, np.array([0.25, 0.75]), how.engine)
+        density = w * ker_density(u, m, quartiles, tau, h)
+    density[design.X.of_full_leverage(s, design.w)] = 0
+    return density
 
 
 def by_density(
@@ -155,7 +158,7 @@ def by_density(
     cov = design.X.sandwich(w, densities(design, s, tau, h, w, how), s, tau)
     return replace(empty, cov=cov, method=f"{how.se}, bandwidth {h:.4g}", problem=NO_DENSITY)
 
-# %% ../../../nbs/internals/regression/inference/02_inference.ipynb #7405783b
+# %% ../../../nbs/internals/regression/inference/02_inference.ipynb #891ea795
 def by_bootstrap(
     empty: Inference, design: Design, s: Solution, tau: float, how: Options
 ) -> Inference:
@@ -182,7 +185,7 @@ def infer(design: Design, s: Solution, tau: float, how: Options) -> Inference:
     if how.se == "nid":
         empty = replace(empty, by_kernel=partial(infer, design, s, tau, how._replace(se="ker")))
     try:
-        with design.X.progress_bar(how.progress):
+        with how.bar():
             refuse_hopeless(design, s, tau)
             found = (by_bootstrap if how.se == "boot" else by_density)(empty, design, s, tau, how)
     except NoErrors as reason:

@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['DaskArray', 'map_tables', 'delayed_results', 'DaskTable', 'only', 'as_chunks', 'lazy_rows']
 
-# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #c7ac4984
+# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #41dd2cf7
 from collections.abc import Callable, Collection
-from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ._matrix import Dense, Matrix, refuse_on_dask
-from ...solver._interface import Engine, progress_bar, read_rows, solve, together
+from ...solver._interface import Engine, now, read_rows, solve, together
 from ...theory._numbers import Array, is_dask_table
 from ...theory._solution import Solution
 
@@ -37,7 +36,7 @@ def _block_triangle(block: Any) -> Array:
 def _triangle(pieces: list[Array]) -> Any:
     return np.linalg.qr(np.vstack(pieces), mode="r")
 
-# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #cdef35d1
+# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #af95e41c
 class DaskArray(Dense):
     """A Dask array. It has no labels, and its results for each row are Dask arrays."""
 
@@ -58,8 +57,8 @@ class DaskArray(Dense):
         if needed_by:
             refuse_on_dask(needed_by)
 
-    def progress_bar(self, wanted: bool) -> AbstractContextManager[Any]:
-        return progress_bar(wanted)
+    def take(self, rows: Array, *arrays: Any) -> list[Array]:
+        return now(*(array[rows].rechunk(-1) for array in arrays))
 
     def quantiles(self, u: Any, w: Any, m: int, shares: Array, engine: Engine) -> Array:
         places = shares * (m - 1)

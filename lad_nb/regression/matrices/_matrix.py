@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['MANY_COLUMNS', 'Matrix', 'Dense', 'Sparse', 'refuse_on_dask', 'as_matrix', 'with_intercept', 'unit_rows']
 
-# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #9684b4cf
+# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #55b6853a
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NoReturn
 
 import numpy as np
@@ -51,20 +50,23 @@ class Matrix(ABC):
         """The values, if they are in memory. If not, None, or an error for what needs them."""
         return self.values
 
-    def progress_bar(self, wanted: bool) -> AbstractContextManager[Any]:
-        """A bar for passes over the rows, if those are slow enough to deserve one."""
-        return nullcontext()
-
     def quantiles(self, u: Any, w: Any, m: int, shares: Array, engine: Engine) -> Array:
         """As np.quantile, for the m values of u that have weight."""
         return np.quantile(u if m == len(u) else u[w > 0], shares)
 
-    def of_full_leverage(self, basis: Array, w: Array | None) -> Array:
+    def take(self, rows: Array, *arrays: Any) -> list[Array]:
+        """A few rows of some arrays that are stored as the values are."""
+        return [array[rows] for array in arrays]
+
+    def of_full_leverage(self, s: Solution, w: Any) -> Array:
         """The rows that are fitted exactly whatever the response."""
-        y = np.zeros(self.values.shape[0])
-        y[basis] = np.random.default_rng(0).uniform(1, 3, len(basis))
+        y = np.zeros_like(s.dual)
+        B, duals, weights = self.take(s.basis, self.values, s.dual, y + 1 if w is None else w)
+        if not (idle := np.flatnonzero(abs(duals) <= 1e-7 * weights.max())).size:
+            return idle
+        y[s.basis[idle]] = tried = np.random.default_rng(0).uniform(1, 3, len(idle))
         x = self.least_squares(y, None if w is None else np.sign(w))
-        return basis[abs(self.values[basis] @ x - y[basis]) < 1e-7]
+        return s.basis[idle][abs(B[idle] @ x - tried) < 1e-7]
 
     def with_gaps(self, complete: Array) -> "Matrix":
         """These rows in the places that a mask marks, with rows that give NaN between them."""
@@ -95,7 +97,7 @@ class Matrix(ABC):
     def sandwich(self, w: Any, density: Any, s: Solution, tau: float) -> Factor | SparseSandwich:
         """The covariance of a solution, given the density of each row's response."""
 
-# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #c37d1d94
+# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #c25fbf83
 class Dense(Matrix):
     """A NumPy array."""
 
@@ -128,9 +130,9 @@ class Dense(Matrix):
         return row_space(X[w > 0] if more is None else np.vstack([X[w > 0], more.toarray()]))
 
     def sandwich(self, w: Any, density: Any, s: Solution, tau: float) -> Factor:
-        return sandwich(preconditioner(self.values, w, s), self.values, w, density, s.basis, tau)
+        return sandwich(preconditioner(self.values, w, s), self.values, w, density, tau)
 
-# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #d2faa735
+# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #f6ffd824
 class Sparse(Matrix):
     """A sparse array in CSR form."""
 
@@ -157,8 +159,6 @@ class Sparse(Matrix):
         return sparse_gram(X, np.ones(X.shape[0]))
 
     def sandwich(self, w: Any, density: Any, s: Solution, tau: float) -> SparseSandwich:
-        density = density.copy()
-        density[self.of_full_leverage(s.basis, w)] = 0
         return SparseSandwich(self.values, free_columns(s), w, density, tau)
 
 # %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #881f312c

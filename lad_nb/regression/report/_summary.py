@@ -32,15 +32,15 @@ def _notes(fit: Any) -> list[str]:
             notes += ['With few rows for each level, nid errors are too small: prefer se="ker".']
     return [*notes, *fit._inference.cautions]
 
-# %% ../../../nbs/internals/regression/report/02_summary.ipynb #e8272fee
+# %% ../../../nbs/internals/regression/report/02_summary.ipynb #e540cd3e
 FACTS = "_inference", "prsquared", "_sides", "_minimum"
 
 
 def compute_together(fits: list[Any], *names: str) -> None:
     """Have some properties of the fits of one design computed in shared passes."""
-    X = fits[0]._design.X
-    with X.progress_bar(fits[0]._options.progress):
-        together(X.values, [partial(getattr, fit, name) for fit in fits for name in names], 2)
+    works = [partial(getattr, fit, name) for fit in fits for name in names]
+    with fits[0]._options.bar():
+        together(fits[0]._design.X.values, works, fits_each=2)
 
 # %% ../../../nbs/internals/regression/report/02_summary.ipynb #071e8823
 def _rows_used(fit: Any) -> str:

@@ -61,7 +61,7 @@ class FloatSolution(Solution):
         same = near or miss <= rows.accumulate(partial(_rounding, x), sum)
         return verdict if proven(verdict) and same and (self.dual_ub >= 0).all() else None
 
-# %% ../../../nbs/internals/solver/base/11_answer.ipynb #831afce4
+# %% ../../../nbs/internals/solver/base/11_answer.ipynb #eadcacee
 def answer(model: Model, found: Candidate, verdict: Verdict, iterations: int) -> Solution:
     """A proven candidate, in the caller's terms."""
     model.rows.finish()
@@ -70,7 +70,8 @@ def answer(model: Model, found: Candidate, verdict: Verdict, iterations: int) ->
     if is_sparse(A := model.rows.A):
         verdict.r[basis[at_zero(A[basis], model.rows.b[basis], found.x)]] = 0
     point = found.x, verdict.objective, verdict.r, basis
-    duals = found.u, *model.constraints.split(found.nu)
+    u = np.zeros_like(verdict.r) + found.u if is_dask(verdict.r) else found.u  # As lazy as r is.
+    duals = u, *model.constraints.split(found.nu)
     rank = len(found.x) - len(found.redundant), tuple(found.redundant.tolist())
     return FloatSolution(*point, *duals, *rank, iterations, model, found)
 

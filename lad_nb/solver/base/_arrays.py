@@ -40,7 +40,7 @@ def _from_objects(values: Any, name: str) -> Array:
     except (TypeError, OverflowError) as error:
         raise ValueError(f"{name} must hold real numbers that fit in a float: {error}") from None
 
-# %% ../../../nbs/internals/solver/base/03_arrays.ipynb #aa069b80
+# %% ../../../nbs/internals/solver/base/03_arrays.ipynb #1d7f17c1
 def real_array(values: Any, name: str) -> Array:
     """An array of real numbers, which is the caller's own memory where possible."""
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
@@ -76,7 +76,8 @@ def read_vector(values: Any, name: str, length: int, of: str) -> Array:
 
 def doubles(values: Array) -> Array:
     """An array of aligned double-precision numbers, copied only if it must be."""
-    return values if values.dtype == float and values.flags.aligned else values.astype(float)
+    ready = is_sparse(values) or (values.dtype == float and values.flags.aligned)
+    return values if ready else values.astype(float)
 
 # %% ../../../nbs/internals/solver/base/03_arrays.ipynb #a91db5df
 class NotFinite(Exception):
