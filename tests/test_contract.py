@@ -156,7 +156,6 @@ def test_progress_is_shown_if_it_is_asked_for(route, capsys, monkeypatch):
 
 LONG_WORK = {
     "dense": "given = regression(6000, 700)",
-    "many small": "given = regression(300, 8)",
     "sparse": "given = panel(400_000, 8_000, 3_000, 3_000)",
     "working set": "given = wide_lasso(400, 4000)",
     "dask": "given = stored('dask', *regression(300_000, 30))",
@@ -184,7 +183,7 @@ for _ in range({}):
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 @pytest.mark.parametrize("work", LONG_WORK)
 def test_ctrl_c_arrives_as_itself(work):
-    delays = np.linspace(0.01, 0.05, 60) if work == "many small" else [0.3, 0.8, 2]
+    delays = [0.3, 0.8, 2]
     command = [sys.executable, "-c", INTERRUPTED.format(LONG_WORK[work], len(delays))]
     how = {"cwd": os.path.dirname(__file__), "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, **how) as child:
@@ -199,6 +198,27 @@ def test_ctrl_c_arrives_as_itself(work):
         finally:
             watchdog.cancel()
             child.kill()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sets an alarm")
+def test_no_interruption_is_lost_wherever_it_falls():
+    given, raised = problem("dense"), []
+
+    def interrupt(*_):
+        raised.append(True)
+        raise KeyboardInterrupt
+
+    lad.solve(*given)
+    usual = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        for count, delay in enumerate(np.linspace(1e-4, 3e-3, 500)):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delay)
+                while len(raised) == count:
+                    lad.solve(*given)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, usual)
 
 
 STORAGE = {

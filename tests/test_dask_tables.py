@@ -104,6 +104,20 @@ def test_nullable_levels_have_their_names_in_memory(d, gaps, term):
     pd.testing.assert_series_equal(found, lad.fit(f"y ~ a + {term}", d).params)
 
 
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_identifiers_that_floats_would_merge_are_warned_of(d):
+    d["k"] = (d.k + 2**60).astype("Int64").mask(d.index == 3)
+    for table in (d, dd.from_pandas(d, npartitions=4)):
+        with pytest.warns(UserWarning, match="'k' must become floats, which merges"):
+            lad.fit("y ~ C(k)", table)
+        assert len(lad.fit("y ~ C(k)", table.astype({"k": "category"})).params) == 4
+
+
+def test_a_column_that_new_rows_lack_is_named(d):
+    with pytest.raises(ValueError, match="no column 'a'. They have 'z'"):
+        lad.fit("y ~ a", d).predict(dd.from_pandas(d[["z"]], npartitions=2))
+
+
 def test_a_lambda_reaches_the_workers(scheduler, d):
     square = lambda values: values**2  # noqa: E731, F841
     fit = lad.fit("y ~ square(a)", d)

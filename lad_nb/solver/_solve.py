@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['ROUTES', 'first_proven', 'dense_search', 'sparse_search', 'working_set_search', 'minimise', 'solve']
 
-# %% ../../nbs/3_solver/08_solve.ipynb #bfa341e8
+# %% ../../nbs/3_solver/08_solve.ipynb #eee6d8b9
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,7 @@ from ..theory._solution import ConvergenceError, Solution
 def first_proven(model: Model, search: Proposals, budget: Budget) -> Solution | None:
     """The first of a search's candidates that is proven, if any is."""
     verdict: Any = None
-    with suppress(StopIteration):
+    with closing(search), suppress(StopIteration):  # Left to the collector, it could lose Ctrl-C.
         while True:
             candidate = search.send(verdict)
             verdict = check(model, candidate)

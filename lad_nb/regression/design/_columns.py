@@ -87,10 +87,11 @@ def absent(name: str, columns: list[str]) -> ValueError:
     quoting = "" if close[0].isidentifier() else " In a formula, put that name in backticks."
     return ValueError(f"The data have no column {name!r}. Did you mean {close[0]!r}?{quoting}")
 
-# %% ../../../nbs/internals/regression/design/01_columns.ipynb #50255ece
+# %% ../../../nbs/internals/regression/design/01_columns.ipynb #22569284
 _NUMBER = r"[(<>]?[-+−–]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d\s.,'’_]*(e[-+]?\d+)?\s*[%$€£¥‰]?\)?"
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([ T].*)?"
 _MISSING = r"[-–—.?]*|#?n[/.]?a\.?|nan|null|none|missing"
+_IDS = "If they are identifiers, convert it first with .astype('category')."
 _DECLARE = "If its values are categories, say so with .astype('category'), or C(...) in a formula."
 
 
@@ -196,7 +197,7 @@ def check_categories(column: pd.Series, name: str) -> None:
     if doubt:
         warn(f"Column {name!r} {doubt}. Each of its values gets a coefficient. {_DECLARE}")
 
-# %% ../../../nbs/internals/regression/design/01_columns.ipynb #78f88078
+# %% ../../../nbs/internals/regression/design/01_columns.ipynb #89e2f719
 def plain(column: pd.Series, name: str) -> pd.Series:
     """A column as NumPy numbers, categories, dates or objects."""
     dtype = column.dtype
@@ -214,11 +215,12 @@ def plain(column: pd.Series, name: str) -> pd.Series:
             return column
     elif isinstance(dtype, np.dtype) and dtype in (float, int, bool):
         return column
-    whole = dtype.kind in "iu" and not column.hasnans and (column.empty or column.max() < 2**63)
-    values = (
-        column.to_numpy(int) if whole else column.to_numpy(object, na_value=np.nan).astype(float)
-    )
-    return pd.Series(values, column.index)
+    if dtype.kind in "iu" and not column.hasnans and (column.empty or column.max() < 2**63):
+        return pd.Series(column.to_numpy(int), column.index)
+    floats = pd.Series(column.to_numpy(object, na_value=np.nan).astype(float), column.index)
+    if dtype.kind in "iu" and abs(floats).max() >= 2**53 and floats.nunique() < column.nunique():
+        warn(f"Column {name!r} must become floats, which merges some of its values. {_IDS}")
+    return floats
 
 
 def numbers(column: pd.Series, name: str) -> Array:

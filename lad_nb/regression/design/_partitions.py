@@ -116,11 +116,11 @@ def census(reader: Reader, missing: str, table: Any, *others: Any, partition_inf
     columns = {name: c.array[places] for name, c in reader.columns(table).items()}
     return counts, pd.DataFrame(columns, range(len(places)))
 
-# %% ../../../nbs/internals/regression/design/09_partitions.ipynb #5e558b1a
+# %% ../../../nbs/internals/regression/design/09_partitions.ipynb #6577b1b4
 def _joined(pieces: list[pd.Series]) -> Any:
     """One column of all the examples. Each stands twice, so that none looks like an identifier."""
     filled = [piece for piece in pieces if len(piece)] * 2
-    if isinstance(filled[0].dtype, pd.CategoricalDtype):
+    if all(isinstance(piece.dtype, pd.CategoricalDtype) for piece in filled):
         known = [piece.cat.categories for piece in filled]
         differ = not all(levels.equals(known[0]) for levels in known)
         return pd.api.types.union_categoricals(filled, sort_categories=differ, ignore_order=differ)

@@ -93,7 +93,7 @@ def _evaluate_all(
     values |= {a: evaluate(v, columns, {}, rows) for a, v in variables.items() if values[a].state}
     return values, rows & complete()
 
-# %% ../../../nbs/internals/regression/design/08_tables.ipynb #5faf3918
+# %% ../../../nbs/internals/regression/design/08_tables.ipynb #d4514e08
 def _check(variable: Variable, values: Values, columns: Columns, rows: Array) -> None:
     """Raise or warn if a predictor would become categories and should not."""
     if values.metadata or values.data.ndim == 2 or values.data.dtype.kind in "fiub":
@@ -114,7 +114,7 @@ def _refuse_infinite(X: Any, names: Sequence[str], index: pd.Index) -> None:
 
 
 def _only_predictor(model: Model, columns: Columns, rows: Array) -> tuple[str, Array] | None:
-    """The one numeric column that the model is a function of, if there is just one."""
+    """The numeric column that the model is a function of, for plots, if there is just one."""
     names = model.columns
     if len(names) != 1 or any(sees_gaps(v)[0] for v in model.variables.values()):
         return None
@@ -135,7 +135,7 @@ def _of_complete_rows(
     design = Design(as_matrix(X, index), y, w, _count_weighted(y, w), pd.Index(names), [], response)
     return replace(design, cluster=kept.get("cluster"), dropped=dropped)
 
-# %% ../../../nbs/internals/regression/design/08_tables.ipynb #b50dda9b
+# %% ../../../nbs/internals/regression/design/08_tables.ipynb #ceb10617
 def response_of(values: Values, response: Variable) -> Array:
     """The numbers of a variable that must be one numeric column."""
     found = pd.DataFrame(values.data)
@@ -158,8 +158,9 @@ def from_table(
     variables = model.variables if "y" in others else model.variables | {"y": response}
     columns = pick(table, [name for v in variables.values() for name in v.columns])
     values, rows = _evaluate_all(variables, columns, others, table.index, missing)
-    for name in [v.label for v in variables.values() if not v.code and not rows.all()]:
-        refuse_disguised(columns[name], name)  # A dropped row may show the cause, such as units.
+    if not rows.all():  # A dropped row may show why a column is text, as a line of units does.
+        for name in [v.label for v in variables.values() if not v.code]:
+            refuse_disguised(columns[name], name)
     kept = {name: vector[rows] for name, vector in others.items()}
     if "y" in values:
         kept["y"] = response_of(values.pop("y").take(rows), response)

@@ -48,7 +48,7 @@ def bandwidth(m: int, tau: float) -> float:
         h /= 2
     return float(h)
 
-# %% ../../../nbs/4_regression/02_errors.ipynb #24e0bcab
+# %% ../../../nbs/4_regression/02_errors.ipynb #08cd3906
 def nid_density(X: Any, low: Array, high: Array, h: float) -> Array:
     """The densities, from the coefficients at the quantiles τ − h and τ + h."""
     gaps, rounding = X @ (high - low), AT_ZERO * (abs(X) @ (abs(high) + abs(low)))
@@ -59,7 +59,7 @@ def ker_density(u: Array, m: int, quartiles: Array, tau: float, h: float) -> Arr
     """The densities of m residuals, from a kernel. Rows without weight have the residual 0."""
     between = quartiles[1] - quartiles[0]
     z = np.clip(u / (between or 1), -1e100, 1e100)
-    total, squares = now(z.sum(), (z * z).sum())
+    total, squares = now(z.sum(), (z * z).sum())  # On Dask, this computes them in one pass.
     deviation = np.sqrt(max(squares - total**2 / m, 0) / (m - 1))
     c = (ndtri(tau + h) - ndtri(tau - h)) * between * min(deviation, 1 / 1.34)
     return _normal_density(u / c) / c if c > 0 else 0 * u

@@ -106,7 +106,7 @@ class DaskTable(DaskArray):
     def residuals(self, s: Solution) -> Any:
         return map_tables(partial(self.subtract, s.x.copy()), self.tables)
 
-# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #ea26ac8f
+# %% ../../../nbs/internals/regression/matrices/04_lazy.ipynb #93699b01
 def only(table: Any, wanted: Collection[str]) -> Any:
     """Some columns of a Dask table."""
     return table[[column for column in table.columns if str(column) in wanted]]
@@ -123,5 +123,6 @@ def as_chunks(new: Any) -> Any:
 def lazy_rows(new: Any, read: Callable[[Any], Matrix], wanted: list[str]) -> Matrix:
     """The rows that `read` makes of each piece of a Dask table or array."""
     if is_dask_table(new):
-        return DaskTable(None, read, [only(new, wanted) if wanted and new.ndim == 2 else new])
+        has_all = wanted and new.ndim == 2 and set(wanted) <= set(map(str, new.columns))
+        return DaskTable(None, read, [only(new, wanted) if has_all else new])
     return DaskArray(as_chunks(new), read)

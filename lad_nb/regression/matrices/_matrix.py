@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MANY_COLUMNS', 'Matrix', 'Dense', 'Sparse', 'refuse_on_dask', 'as_matrix', 'with_intercept', 'unit_rows']
 
-# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #55b6853a
+# %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #339936c4
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -43,7 +43,7 @@ class Matrix(ABC):
         return pd.Series(found, index) if columns is None else pd.DataFrame(found, index, columns)
 
     def residuals(self, s: Solution) -> Any:
-        """y − ŷ for each row, labelled."""
+        """y − ŷ for each row, labelled, without those of a penalty. Subtracting avoids −0.0."""
         return pd.Series(0 - s.residuals[: self.values.shape[0]], self.index)
 
     def at_hand(self, needed_by: str = "") -> Any:

@@ -6,7 +6,7 @@
 __all__ = ['smooth_duals', 'smooth_gradient', 'radius', 'within', 'weighted', 'hessian', 'derivatives', 'line_search', 'Round',
            'newton', 'subset', 'smooth']
 
-# %% ../../../nbs/3_solver/06_smoothing.ipynb #d1f0b9b5
+# %% ../../../nbs/3_solver/06_smoothing.ipynb #60fa0ac7
 from enum import Enum
 
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from ..base import _tuning as tuning
 from ..base._engine import entry_point
 from ..base._linalg import add, backward, cholesky, dot, forward, quantile, take
-from ..base._rows import evenly
 from ..base._tuning import region_share
 from ._screening import draw
 from ._simplex import Rows
@@ -124,11 +123,11 @@ def subset(rows: Rows, r: Array, gamma: float, region: Array) -> Rows:
     A, b = take(rows.A, region), rows.b[region]
     return Rows(A, b, rows.low[region], rows.high[region], smooth_gradient(rows, u))
 
-# %% ../../../nbs/3_solver/06_smoothing.ipynb #b523099f
+# %% ../../../nbs/3_solver/06_smoothing.ipynb #dba22469
 def smooth(rows: Rows, few: int) -> tuple[Rows, Array, Array]:
     """About `few` rows near the minimum, their places, and the last point at which it settled."""
     k, n = rows.A.shape
-    r, width, places = -rows.b, rows.high - rows.low, evenly(k, k)
+    r, width, places = -rows.b, rows.high - rows.low, np.arange(k)
     y, centre = np.zeros(n), np.zeros(n)
     hessian_rows = 8 * n + 24
     rounds = 0  # Since rows were last aggregated.
