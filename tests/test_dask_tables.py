@@ -13,13 +13,23 @@ from test_dask import Watch
 import lad_nb as lad
 
 
-@pytest.fixture(scope="module", params=["threads", pytest.param("cluster", marks=pytest.mark.slow)])
+@pytest.fixture(scope="module")
+def client():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, **options) as cluster:
+        yield (found := Client(cluster, set_as_default=False))
+        found.close()
+
+
+@pytest.fixture(params=["threads", pytest.param("cluster", marks=pytest.mark.slow)])
 def scheduler(request):
     if request.param == "threads":
         yield
         return
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
+    with (
+        (client := request.getfixturevalue("client")).as_current(),
+        dask.config.set(scheduler=client),
+    ):
         yield
 
 
