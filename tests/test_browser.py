@@ -5,6 +5,8 @@ from lab import CLASSICS, CLICK, jupyterlab, run_all, steps_of
 from playwright.sync_api import expect
 
 import lad_nb as lad
+from lad_nb.theory._text import show
+from lad_nb.widgets._explorer import EXAMPLES
 
 RHODES_MINIMUM = "(197/6, −29/14, −37/21), with R = 10939/42, is the only minimum"
 pytestmark = pytest.mark.slow
@@ -112,6 +114,47 @@ def move_a_point(page, explorer, pointer):
         explorer.get_by_role("slider").first.press("ArrowRight")
         expect(explorer).to_contain_text("Row 9 has b = 44")
     assert exact.get_attribute("d") == before[0] and squares.get_attribute("d") != before[1]
+
+
+def test_the_explorer_changes_the_data_only_as_the_reader_does(page, tmp_path):
+    with jupyterlab(tmp_path, ["import lad_nb as lad\nlad.explore()"]) as address:
+        (explorer,) = run_all(page, address, 1)
+        entry, row = explorer.get_by_label("its b"), explorer.get_by_label("Move row")
+
+        def holds(b):
+            """Whether the stepper's table has this b, after any echo from the browser."""
+            page.wait_for_timeout(700)
+            heads = explorer.locator(".lad-table th").all_inner_texts()
+            cells = explorer.locator(f".lad-table td:nth-child({heads.index('b') + 1})")
+            expect(cells).to_have_text([show(value) for value in b])
+
+        def type_in(number, text):
+            row.select_option(str(number))
+            expect(explorer).to_contain_text(f"Row {number} has")
+            entry.fill(text)
+            entry.press("Enter")
+
+        explorer.locator("textarea").fill("x\ty\n1\t2\n2\t4\n3\t5\n4\t9\n5\t10")
+        press(explorer, "Use this table")
+        expect(explorer).to_contain_text("Read 5 rows")
+        holds([2, 4, 5, 9, 10])
+        type_in(1, "57")
+        holds([57, 4, 5, 9, 10])
+        type_in(3, "200")
+        holds([57, 4, 200, 9, 10])
+        type_in(2, "four")
+        expect(explorer.get_by_role("alert")).to_contain_text("“four” is not a number")
+        press(explorer, "Undo")
+        holds([57, 4, 5, 9, 10])
+        explorer.get_by_role("slider").first.press("ArrowRight")
+        holds([57, 4, 6, 9, 10])
+        press(explorer, "Reset")
+        holds([2, 4, 5, 9, 10])
+        for name in ("Example 2", "Rhodes' problem", "Example 1", "Zigzag"):
+            explorer.get_by_label("Problem").select_option(name)
+            p = EXAMPLES[name][0]()
+            expect(explorer).to_contain_text(f"{p.m} rows and {p.n} unknowns")
+            holds(p.b)
 
 
 def test_every_frame_fits_a_laptop_and_holds_still(page, tmp_path):

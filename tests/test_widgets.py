@@ -220,7 +220,33 @@ def test_a_dragged_outlier_moves_the_fit_only_as_it_crosses():
         fits[value] = tuple(dragger.experiment.fits[dragger.value][0])
     assert fits[12] == fits[5] == fits[3] != fits[1] == fits[-4]
     dragger.drag({"row": 0, "value": 1e9, "done": True})
-    assert dragger.value == pytest.approx(dragger.slider.max) and dragger.experiment.p.b[2] == 9
+    assert dragger.value == pytest.approx(dragger.slider.max) and dragger.problem.b[2] == -4
+
+
+def test_edits_are_exact_and_add_up_and_can_be_undone():
+    p = lad.examples.rhodes()
+    dragger, source = Dragger(p), list(p.b)
+    for row, typed in [("1", "57.25"), ("2", "−2000"), ("3", "1/3")]:
+        dragger.row.value, dragger.entry.value = row, typed
+    dragger.row.value = "9"
+    for value in (50, 60, 70):
+        dragger.slider.value = value
+    edited = [Fraction(229, 4), -2000, Fraction(1, 3), *source[3:8], dragger.value, *source[9:]]
+    assert list(dragger.problem.b) == edited and abs(dragger.value - 70) <= dragger.slider.step / 2
+    dragger.reset.click()
+    assert list(dragger.problem.b) == source == list(p.b) and dragger.reset.disabled
+    for count in (9, 3, 2, 1, 0):
+        dragger.undo.click()
+        assert list(dragger.problem.b) == edited[:count] + source[count:]
+    assert dragger.undo.disabled and dragger.entry.value == "28"
+
+
+@pytest.mark.parametrize("typed", ["", "<b>", "1/0", "1,250", "nan"])
+def test_a_bad_entry_changes_nothing(typed):
+    dragger = Dragger(lad.examples.rhodes())
+    dragger.entry.value = typed
+    assert (dragger.value, dragger.entry.value) == (28, "28")
+    assert 'role="alert"' in dragger.error.value and "<b>" not in dragger.error.value
 
 
 def test_a_widget_leaves_a_picture():
@@ -331,11 +357,20 @@ def test_pasted_tables(text):
         ("Engel data\n1 2 9\n2 4 8", "Line 2 has 3 cells"),
         ("\ty\n10\t2\n20\t4", "first column has no name"),
         ("1\n2", "Line 1 has one cell"),
+        ("x,y\n#N/A,#N/A\n1,2\n3,4", "Line 2: “#N/A” is not a number"),
+        ("x\ty\n#DIV/0!\t#VALUE!\n1\t2", "Line 2: “#DIV/0!” is not a number"),
+        ("1.250;980\n2;4", "Line 1: the point.*thousands"),
     ],
 )
 def test_bad_pastes_name_the_line(text, message):
     with pytest.raises(ValueError, match=message):
         read_table(text)
+
+
+@pytest.mark.parametrize("units", [",cm,kg", "years,cm,kg", "(years),,"])
+def test_a_line_of_units_is_no_header(units):
+    p = read_table(f"Pupils,,\nage,height,weight\n{units}\n7,120,23\n9,133,29")
+    assert p.names == ("age", "height") and p.A.tolist() == [[7, 120], [9, 133]]
 
 
 def test_the_explorer():
@@ -358,7 +393,7 @@ def test_the_explorer():
 
     panel.text.value = "1 2\n3 <b>"
     panel.load.click()
-    assert "&lt;b&gt;" in panel.message.value and panel.example.value == "Boscovich's arcs"
+    assert "&lt;b&gt;" in panel.reading.value and panel.example.value == "Boscovich's arcs"
     panel.text.value = "1 2\n2 3\n3 9"
     panel.load.click()
     assert panel.example.value == "Pasted" and player.reel.trace.problem.m == 3
