@@ -7,7 +7,7 @@ import hard
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import highs
+from oracles import highs, loss
 from scipy import sparse
 from sklearn.linear_model import QuantileRegressor
 from sklearn.pipeline import make_pipeline
@@ -35,6 +35,23 @@ def pupils():
     rng = np.random.default_rng(1)
     t = pd.DataFrame({"school": rng.integers(160, size=4000), "x": rng.normal(size=4000)})
     return t.assign(y=t.x + rng.normal(size=160)[t.school] + rng.normal(size=4000))
+
+
+def test_a_level_direction_among_many_tied_rows_is_found_by_both_methods():
+    assert hard.check_sparse(561) == "sparse flat"
+
+
+@pytest.mark.parametrize("seed", [4, 453, 1228])
+def test_a_flat_spline_is_not_called_unique(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.choice([4, 12, 40])
+    A = hard.sparse_design(rng, n * rng.choice([2, 4, 12]), n).toarray()
+    b, tau = hard.response(rng, A), float(rng.choice([0.5, 0.25]))
+    w = np.ones(len(b))
+    s, nudged = lad.solve(A, b, tau), np.vstack([A, 1e-7 * rng.normal(size=n)])
+    one, other = (lad.solve(nudged, np.r_[b, far], tau).x for far in (-1e3, 1e3))
+    assert loss(A, b, one, tau, w) == pytest.approx(loss(A, b, other, tau, w), rel=1e-12)
+    assert abs(one - other).max() > 0.1 and not s.unique
 
 
 def test_awkward_sparse_problems():

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEW_TIES', 'Ties', 'distinct', 'tied_rows', 'has_room', 'is_unique']
 
-# %% ../../../nbs/internals/solver/base/10_unique.ipynb #094de944
+# %% ../../../nbs/internals/solver/base/10_unique.ipynb #f4025f8c
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from ._certificate import Candidate, at_zero
 from ._problem import Model
 from ._rows import Block, noise, stacked
 from ._tolerances import AT_END, LEVEL
-from ...theory._numbers import Array
+from ...theory._numbers import Array, is_sparse
 from ...theory._solution import ConvergenceError
 
 
@@ -46,19 +46,23 @@ def tied_rows(x: Array, basis: Array, tau: float, merge: Any, block: Block, u: A
     side = 1.0 * (place >= 1 - near) - (place <= near)
     return merge([Ties(block.A[zero], block.w[zero], side, in_basis[zero])])
 
-# %% ../../../nbs/internals/solver/base/10_unique.ipynb #fdd59662
+# %% ../../../nbs/internals/solver/base/10_unique.ipynb #4b8755ab
 def has_room(Z: Any, side: Array) -> bool:
     """Whether a direction moves some rows to their sides, and keeps the others at zero."""
     from scipy import sparse
     from scipy.optimize import linprog
 
-    Z = sparse.csr_array(Z)
     length = np.sqrt((Z * Z).sum(axis=1))
     Z = sparse.diags_array(np.where(side < 0, -1, 1) / np.where(length > 0, length, 1)) @ Z
     rates, held = Z[side != 0], Z[side == 0]
+    if not is_sparse(Z):  # HiGHS would take the rounding errors in dense equations as exact.
+        _, sizes, V = np.linalg.svd(np.vstack([held, 0 * np.eye(Z.shape[1])]), full_matrices=False)
+        rates, held = rates @ (V.T * (sizes <= AT_END)), held[:0]
+        rates[abs(rates) <= AT_END] = 0
     limits = stacked([-rates, rates]), np.repeat([0.0, 1.0], rates.shape[0])
+    equations = held, np.zeros(held.shape[0])
     for method in ("highs-ds", "highs-ipm"):
-        best = linprog(-rates.sum(axis=0), *limits, held, side[side == 0], (None, None), method)
+        best = linprog(-rates.sum(axis=0), *limits, *equations, (None, None), method)
         if best.success:
             return bool(best.fun < -0.5)
     raise ConvergenceError(f"Could not decide whether the minimum is unique: {best.message}")

@@ -91,7 +91,7 @@ def equilibrate(A: Array, scale: Array) -> Array:
     normalise(W, scale, np.empty(len(A)))
     return W.T
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #bcc1ef4a
+# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #362b2fe4
 @helper
 def displacement(numbers: Any) -> Any:
     """The perturbation of eight rows, for each unit of its size and of their length."""
@@ -111,7 +111,7 @@ def perturbed(A: Array, b: Array, numbers: Array, x: Array, scale: Array, size: 
         r[i] = miss + size * root(squares) * displacement(numbers[i])
     return r, length
 
-# %% ../../../nbs/internals/solver/compiled/05_pass_loops.ipynb #11edce8f
+
 @tunes(_degeneracy.unit_rows, allocates=True)
 def unit_rows(part: Part, Z: Array, r: Array, linear: Array) -> tuple[Rows, Array]:
     k = len(r)

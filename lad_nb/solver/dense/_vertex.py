@@ -81,7 +81,7 @@ def duals(part: Part, rows: Rows, v: Vertex, length: Array) -> Array:
             u[i] = high if side > 0 else low
     return u
 
-# %% ../../../nbs/internals/solver/dense/04_vertex.ipynb #06a2cd02
+# %% ../../../nbs/internals/solver/dense/04_vertex.ipynb #1b0976ea
 class Found(NamedTuple):
     """What the simplex method made of a part."""
 
@@ -93,7 +93,7 @@ class Found(NamedTuple):
     ray: Array  # From the guess to x, or along an edge that no row of the part stops.
     widening: float
 
-# %% ../../../nbs/internals/solver/dense/04_vertex.ipynb #9f74f472
+
 @entry_point
 def solve_part(
     part: Part, P: Preconditioner, guess: Array, perturbation: float, limit: int, is_sample: bool
