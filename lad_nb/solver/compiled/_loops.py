@@ -7,7 +7,7 @@ __all__ = ['REORDER', 'TUNED', 'loop', 'helper', 'tunes', 'inner', 'add', 'combi
            'marked', 'select', 'quantile', 'cholesky', 'forward', 'backward', 'look_ahead', 'group', 'entries',
            'substitute', 'lower_inverse', 'take', 'evenly']
 
-# %% ../../../nbs/internals/solver/compiled/03_loops.ipynb #9ca85334
+# %% ../../../nbs/internals/solver/compiled/03_loops.ipynb #02f62c0a
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,16 +18,7 @@ from numba.extending import intrinsic
 
 from ..base import _linalg, _rows
 from ..base._rows import GOLDEN
-from lad_nb.solver.compiled._lanes import (
-    LANES,
-    bits,
-    each,
-    eight,
-    lowest_bit,
-    prefetch,
-    span,
-    total,
-)
+from ._lanes import LANES, bits, each, eight, first_bit, prefetch, span, total
 from ._returning import Uninterrupted
 from ...theory._numbers import Array
 
@@ -117,7 +108,7 @@ def dot(typing: Any, a: Any, b: Any) -> Any:
 
 TUNED[_linalg.dot] = dot
 
-# %% ../../../nbs/internals/solver/compiled/03_loops.ipynb #e742667f
+# %% ../../../nbs/internals/solver/compiled/03_loops.ipynb #6174ff01
 @helper
 def mark(marks: Array, start: int, test: Any) -> None:
     """Set a bit for each of the eight rows from `start` that passes a test. Go in order."""
@@ -131,7 +122,7 @@ def marked(marks: Array, count: int) -> Array:
     for place in span((count + 63) >> 6):
         word = marks[place]
         while word:
-            rows[np.uint64(found)] = row = 64 * place + lowest_bit(word)
+            rows[np.uint64(found)] = row = 64 * place + first_bit(word)
             word, found = word & (word - 1), found + (row < count)
     return rows[:found]
 
