@@ -69,11 +69,12 @@ def refuse_thousands(table: Cells, mark: str) -> None:
 def read_typed(text: str) -> Fraction:
     """A number that stands alone, by the same rules."""
     cell = text.translate(_PLAIN).strip()
-    if not (len(cell) <= 40 and _NUMBER.fullmatch(cell)) or re.search("/0+$", cell):
-        raise ValueError(f"“{cell[:40]}” is not a number. Type one such as −2.5 or 7/3.")
     if "," in cell and re.fullmatch(_THOUSANDS, cell):
         raise ValueError(f"The comma in “{cell}” may mark decimals or thousands.")
-    return read_number(cell, 1)
+    try:
+        return read_number(cell, 1)
+    except ValueError:
+        raise ValueError(f"“{cell[:40]}” is not a number. Type one such as −2.5 or 7/3.") from None
 
 # %% ../../nbs/internals/widgets/14_paste.ipynb #3a0c4bc2
 def _is_number(cell: str) -> bool:

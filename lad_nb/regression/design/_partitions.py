@@ -46,13 +46,14 @@ class Reader(NamedTuple):
         """The columns in use. Whole numbers are floats if they are so in any partition."""
         names = [name for v in self.variables.values() for name in v.columns]
         found = pick(as_table(table, "data"), names)
-        learnt = self.encoding.dtypes if self.encoding else {}
-        floats = [name for name in learnt if learnt[name].kind == "f" != found[name].dtype.kind]
-        return found | {name: found[name].astype(float) for name in floats}
+        for name, dtype in self.encoding.dtypes.items() if self.encoding else ():
+            if dtype.kind == "f" and found[name].dtype.kind != "f":
+                found[name] = found[name].astype(float)
+        return found
 
-    def values(self, table: Any, *others: Any) -> tuple[dict[str, Values], Array]:
-        """Every variable on a partition's rows, and which rows are complete."""
-        columns, every, values = self.columns(table), np.ones(len(table), bool), {}
+    def values(self, columns: Columns, m: int, *others: Any) -> tuple[dict[str, Values], Array]:
+        """Every variable on a partition's m rows, and which rows are complete."""
+        every, values = np.ones(m, bool), {}
         given = iter(others)
         for alias, v in self.variables.items():
             if not (v.columns or v.code):
@@ -66,7 +67,7 @@ class Reader(NamedTuple):
 
     def encoded(self, table: Any, *others: Any) -> tuple[Array, Array, Array | None, pd.Index]:
         """A partition's X, y, weights and index."""
-        values, rows = self.values(table, *others)
+        values, rows = self.values(self.columns(table), len(table), *others)
         if not rows.any():
             return np.empty((0, self.width)), np.empty(0), np.empty(0), table.index[:0]
         if not rows.all():
@@ -95,7 +96,8 @@ def census(reader: Reader, missing: str, table: Any, *others: Any, partition_inf
 
     if not all(other.size == len(table) and other.index.equals(table.index) for other in others):
         raise ValueError(f"y or the weights and the data have different rows in partition {k}")
-    values, rows = reader.values(table, *others)
+    columns = reader.columns(table)
+    values, rows = reader.values(columns, len(table), *others)
     examples, w = list(np.flatnonzero(rows)[:1]), rows
     for alias, v in reader.variables.items():
         data = values[alias].data
@@ -113,8 +115,8 @@ def census(reader: Reader, missing: str, table: Any, *others: Any, partition_inf
     refuse((w < 0) & rows, "A weight is negative")
     counts = [len(rows), np.count_nonzero(rows), np.count_nonzero(rows & (w > 0))]
     places = np.unique(examples).astype(int)
-    columns = {name: c.array[places] for name, c in reader.columns(table).items()}
-    return counts, pd.DataFrame(columns, range(len(places)))
+    chosen = {name: column.array[places] for name, column in columns.items()}
+    return counts, pd.DataFrame(chosen, range(len(places)))
 
 # %% ../../../nbs/internals/regression/design/09_partitions.ipynb #6577b1b4
 def _joined(pieces: list[pd.Series]) -> Any:
