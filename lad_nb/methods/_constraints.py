@@ -49,5 +49,6 @@ def zukhovitskii(p: Problem, *, x0: Any = None, max_cycles: int | None = None) -
     trace = jordan_descent(p, feasible_point(p, start), max_cycles)
     if trace.steps[0].x == start:
         return trace
-    first = replace(trace.steps[0], note="The start broke a constraint, and was moved here.")
+    note = "The first point broke a constraint, so we start from this one, which breaks none."
+    first = replace(trace.steps[0], note=note)
     return replace(trace, steps=(first, *trace.steps[1:]))

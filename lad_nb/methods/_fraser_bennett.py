@@ -12,10 +12,18 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ._cycles import approach, arrive, observe, releasing, starting_point, walk
+from lad_nb.methods._cycles import (
+    NO_EDGE_FALLS,
+    approach,
+    arrive,
+    observe,
+    releasing,
+    starting_point,
+    walk,
+)
 from ._limits import admit, choose
 from ._perturbation import Displaced, encounter_order
-from ._trace import Move, Step, Table, Trace, record
+from ._trace import Move, Step, Table, Trace, in_words, record
 from ..theory._edges import Sides, edges, sides_at
 from ..theory._numbers import Array, Point
 from ..theory._problem import Problem
@@ -116,14 +124,16 @@ def _cycles(
     fixed: Displaced | None = None
     while True:
         repeated = fixed is None and state in seen
-        note = f"This state was met {len(seen) - seen.index(state)} cycles ago." if repeated else ""
+        ago = len(seen) - seen.index(state) if repeated else 0
+        note = f"The table is just as it was {ago} cycles ago." if repeated else ""
         if repeated and on_repeat == "stop":
             step = _step(p, x, state, None, "The rule would go round the same circle for ever.")
             yield replace(step, note=note, repeats=True)
             return
         if fixed is None and (repeated or perturbation == "fixed"):
             fixed = {row: state.signs[row] for row in state.order[state.size :]}
-            note += " The displacements are now held fixed." * repeated
+            if repeated:
+                note += " To break the circle, the shifts are now held fixed."
         seen.append(state)
         ties = encounter_order(p, x, state.order, state.size, order, fixed)
         move = choose_move(p, x, state, rule, ties)
@@ -141,16 +151,17 @@ def _step(p: Problem, x: Point, state: State, move: Move | None, reason: str) ->
 
 
 def _reason(p: Problem, x: Point, state: State, move: Move | None) -> str:
-    extra = len(zero_rows(p, x)) - state.size
-    start = f"{extra} more row{' is' if extra == 1 else 's are'} at zero, and displaced. " * bool(
-        extra
-    )
+    extra = tuple(row for row in zero_rows(p, x) if row not in state.basis)
+    start = ""
+    if extra:
+        verb, them = ("is", "it") if len(extra) == 1 else ("are", "them")
+        start = f"Besides the basis, {in_words(p, extra)} {verb} at zero, so we imagine {them} "
+        start += "shifted off it by a hair. "
     if move is None or move.leaving is None:
-        return f"{start}No edge falls: every column's sum lies between 0 and 2."
+        return f"{start}{NO_EDGE_FALLS} [every Σ lies between 0 and 2]."
     way = "forward" if move.edge.side == state.signs[move.leaving] else "backward"
-    return (
-        f"{start}Edge {state.basis.index(move.leaving) + 1} falls {way}: {releasing(p, move.edge)}."
-    )
+    edge = f"edge {state.basis.index(move.leaving) + 1}, {way}"
+    return f"{start}There is a way down, since {releasing(p, move.edge)} [{edge}]."
 
 # %% ../../nbs/2_methods/08_fraser_bennett.ipynb #67c1efdd
 def fraser_bennett(

@@ -20,7 +20,7 @@ from lad_nb.methods._cycles import (
     walk,
 )
 from ._limits import admit, distinct_planes
-from ._trace import Step, Trace, record, row_names
+from ._trace import Step, Trace, in_words, record
 from ..theory._edges import edges, sides_at
 from ..theory._numbers import Point
 from ..theory._problem import Problem
@@ -52,9 +52,9 @@ def search_line(search: Search, held: Held) -> Iterator[Step]:
     edge = min(edges(p, basis, sides_at(p, x))[-2:], key=lambda edge: edge.slope)
     if edge.slope < 0:
         move = walk(p, x, edge)
-        rows = f"row{'s' * (len(held) > 1)} {row_names(p, held)}"
-        start = f"Holding {rows} at zero leaves one unknown" if held else "There is one unknown"
-        yield observe(p, x, basis, f"{start}, and {releasing(p, edge)}.", move)
+        start = f"Holding {in_words(p, held)} at zero leaves" if held else "There is"
+        reason = f"{start} one line to search. Along it, {releasing(p, edge)}."
+        yield observe(p, x, basis, reason, move)
         search.x = arrive(x, move)
         assert move.entering is not None
         search.recent = (move.entering, *reversed(held))
@@ -86,7 +86,7 @@ def _cycles(p: Problem, x: Point) -> Iterator[Step]:
     x, basis = yield from approach(p, x)
     search = Search(p, x, basis[::-1])
     yield from restricted_minimum(search, ())
-    reason = "The restricted minimum succeeds itself: no relation leads lower."
+    reason = "Whichever rows we hold at zero, the search along their line comes back to this point."
     yield observe(p, search.x, search.recent, reason)
 
 

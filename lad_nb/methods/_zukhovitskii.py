@@ -13,6 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from lad_nb.methods._cycles import (
+    NO_EDGE_FALLS,
     approach,
     arrive,
     heading,
@@ -22,10 +23,10 @@ from lad_nb.methods._cycles import (
 )
 from ._jordan import Tableau, as_table, first_tableau, jordan_step, move_up
 from ._limits import distinct_planes
-from ._trace import Move, Step, Table, Trace, record
+from ._trace import Move, Step, Table, Trace, in_words, record
 from ..theory._edges import Breakpoint, edges, sides_at
 from ..theory._numbers import Point
-from ..theory._problem import Problem, all_residuals, all_rows, label
+from ..theory._problem import Problem, all_residuals, all_rows
 from ..theory._vertices import independent
 
 # %% ../../nbs/2_methods/05_zukhovitskii.ipynb #676a07f8
@@ -79,7 +80,7 @@ def from_vertex(p: Problem, x: Point, basis: tuple[int, ...]) -> Iterator[Step]:
         falling = [edge for edge in edges(p, basis, sides_at(p, x)) if edge.slope < 0]
         if falling:
             move, untested = walk(p, x, falling[0], short=True), None
-            reason = f"Condition (7) holds: {releasing(p, falling[0])}."
+            reason = f"There is a way down, since {releasing(p, falling[0])} [condition (7)]."
         elif not p.objective(x):
             reason = "R is zero, and can go no lower."
         else:
@@ -87,11 +88,11 @@ def from_vertex(p: Problem, x: Point, basis: tuple[int, ...]) -> Iterator[Step]:
             if untested := still_untested(p, tableau, lines):
                 move = lateral_pivot(p, x, tableau, untested[0])
                 reason = (
-                    f"No upper edge falls, but the vertex is degenerate, and row "
-                    f"{label(p, move.ahead[0].row)} lies along a lateral edge that is untested."
+                    f"{NO_EDGE_FALLS}. But {in_words(p, (move.ahead[0].row,))} is at zero too, and "
+                    "gives edges that we have not tested [lateral edges]."
                 )
             else:
-                reason = "No edge that may be taken, upper or lateral, satisfies condition (7)."
+                reason = "Every edge through this vertex has been tested, and none falls."
         yield observe(p, x, basis, reason, move, table=_with_condition(p, tableau, move))
         if move is None:
             return

@@ -15,7 +15,7 @@ from ..methods._trace import Step, roles
 from ..theory._canvas import BLUE, GREEN, GREY, plain
 from ..theory._numbers import Array
 from ..theory._problem import Problem, label
-from ..theory._text import INK
+from ..theory._text import INK, clipped
 from ..theory._vertices import advance
 from ._labels import ROLES, Labels, arrow, floats
 from ._svg import swing, target
@@ -90,15 +90,12 @@ def mark_rows(ax: Any, step: Step, phase: str, places: Array, fitted: Array, up:
         if edge.row is not None and edge.row < p.m:
             near, tip = (labels.toward(places[edge.row], (0, edge.side), far) for far in (11, 36))
             arrow(ax, near, tip, INK, 1.5)
-            target(ax, [near, tip], edge=k)
             labels.block((near + tip) / 2, (5, 13))
-            labels.beside(
-                label(p, edge.row) + "+−"[edge.side < 0], tip, away_from=near, border=GREY
-            )
+            labels.choice(label(p, edge.row) + "+−"[edge.side < 0], tip, near, k)
     for row, role in played.items():
         if role != "passed" and phase != "choose":
             text = f"row {label(p, row)}" + ("" if role == "basis" else f" {role}")
-            labels.beside(text, places[row], border=ROLES[role].colour, gap=12)
+            labels.beside(text, places[row], color=ROLES[role].colour, weight="bold", gap=12)
 
 # %% ../../nbs/internals/widgets/04_curves.ipynb #42a94c36
 def fit_axes(ax: Any, p: Problem, curve: Curve) -> None:
@@ -106,7 +103,7 @@ def fit_axes(ax: Any, p: Problem, curve: Curve) -> None:
     for limits, values in [(ax.set_xlim, curve.t), (ax.set_ylim, floats(p.b))]:
         margin = (0.06 if values is curve.t else 0.15) * (np.ptp(values) or abs(values[0]) or 1)
         limits(values.min() - margin, values.max() + margin)
-    ax.set(xlabel=plain(curve.name), ylabel=plain(p._response))
+    ax.set(xlabel=plain(clipped(curve.name)), ylabel=plain(clipped(p._response)))
 
 
 def draw_curve(ax: Any, step: Step, phase: str, curve: Curve) -> None:

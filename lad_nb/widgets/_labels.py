@@ -18,6 +18,7 @@ from matplotlib.textpath import text_to_path
 from ..theory._canvas import BLUE, GREEN, ORANGE, PURPLE
 from ..theory._numbers import Array
 from ..theory._text import INK, PAPER
+from ._svg import button, target
 
 # %% ../../nbs/internals/widgets/02_labels.ipynb #1a43a617
 class Look(NamedTuple):
@@ -117,7 +118,7 @@ class Labels(Placer):
         gap: float = 3,
         rings: int = 5,
         **style: Any,
-    ) -> None:
+    ) -> Array | None:
         """Write near a point, for choice on its far side from another, or in the given `way`."""
         centre, half = self.to_page(place), self.half_size(text, style)
         if away_from is not None:
@@ -131,3 +132,11 @@ class Labels(Placer):
         found = self.on(text, self.to_data(spots), **style)
         if found is not None and (abs(self.to_page(found) - centre) > half + gap + 5).any():
             self.ax.plot(*np.array([place, found]).T, color=INK, linewidth=0.5, zorder=4)
+        return found
+
+    def choice(self, text: str, tip: Any, start: Any, edge: int) -> None:
+        """Name an edge that the reader may choose. Its arrow and its name can both be clicked."""
+        style: dict[str, Any] = {"weight": "bold"}
+        target(self.ax, [start, tip], edge=edge)
+        if (place := self.beside(text, tip, away_from=start, **style)) is not None:
+            button(self.ax, place, self.half_size(text, style)[0], edge)

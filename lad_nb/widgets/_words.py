@@ -7,9 +7,8 @@ __all__ = ['about_walk', 'about_exchange', 'about_ending', 'about_start', 'narra
 
 # %% ../../nbs/internals/widgets/06_words.ipynb #750f1e1e
 from ..methods._cycles import arrive
-from ..methods._trace import Move, Step, row_names
+from ..methods._trace import Move, Step, in_words
 from ..theory._certify import Certificate
-from ..theory._problem import label
 from ..theory._text import show, show_point
 
 # %% ../../nbs/internals/widgets/06_words.ipynb #a56aad8c
@@ -17,23 +16,22 @@ def about_walk(step: Step, move: Move) -> str:
     """Which rows were passed, and why the walk stops."""
     p = step.problem
     if move.stop is None:
-        return "R falls in neither direction along it."
+        return "R falls neither way along it."
     stop = move.ahead[move.stop]
-    row = f"{'row' if stop.row < p.m else 'constraint'} {label(p, stop.row)}"
+    row = in_words(p, (stop.row,))
     if step.sides[stop.row] == 0:
         return f"There is no need to walk, since {row} is already at zero."
-    start = "The walk meets"
+    where = f"at the distance λ = {show(stop.at, 9, 4)}" if stop.at else "at once"
+    meeting = f"The first to reach zero is {row}, {where}"
     if move.passed:
-        rows = f"row{'s' * (len(move.passed) > 1)} {row_names(p, move.passed)}"
-        start = f"The walk passes {rows} with the slope still negative, and meets"
-    where = f"at λ = {show(stop.at, 9, 4)}" if stop.at else "at once"
+        passed = f"The slope eases as we pass {in_words(p, move.passed)}"
+        meeting = f"{passed}, and then {row} reaches zero, {where}"
     if stop.slope is None:
-        return f"{start} {row} {where}, which bars the way."
+        return f"{meeting}. We may not cross a constraint, so we stop."
+    slope = show(stop.slope, 9, 4)
     if stop.slope < 0:
-        return (
-            f"{start} {row} {where}, and stops though the slope beyond is {show(stop.slope, 9, 4)}."
-        )
-    return f"{start} {row} {where}, where the slope turns to {show(stop.slope, 9, 4)}."
+        return f"{meeting}. This step ends there, though the slope beyond is still {slope}."
+    return f"{meeting}. We stop, as R falls no further: the slope beyond is {slope}."
 
 # %% ../../nbs/internals/widgets/06_words.ipynb #1273a180
 def about_exchange(step: Step, move: Move) -> str:
@@ -41,10 +39,10 @@ def about_exchange(step: Step, move: Move) -> str:
     p = step.problem
     if move.entering is None:
         return "The point stays where it is."
-    row = f"Row {label(p, move.entering)}"
-    change = f"{row} reaches zero"
+    change = f"{in_words(p, (move.entering,)).capitalize()} joins the rows at zero"
     if move.leaving is not None:
-        change = f"{row} enters the basis in place of row {label(p, move.leaving)}"
+        change = f"{in_words(p, (move.entering,)).capitalize()} enters the basis in place of "
+        change += in_words(p, (move.leaving,))
     if not move.length:
         return f"{change}. The point has not moved, but there are new edges to test."
     after = p.objective(arrive(step.x, move))
@@ -57,19 +55,29 @@ def about_ending(certificate: Certificate) -> str:
     """The verdict on the last point, with its proof."""
     if certificate.dual is None:
         return str(certificate)
-    terms = "Aᵀu + A_ubᵀν = 0 with ν ≥ 0" if certificate.dual_ub else "Aᵀu = 0"
-    forces = f" Here ν = {show_point(certificate.dual_ub)}." if certificate.dual_ub else ""
-    return f"{certificate} The dual u proves it: every |u| ≤ 1, {terms}, and u·r = R.{forces}"
+    balance = "add up to zero, so no x"
+    if certificate.dual_ub:
+        balance = "balance the constraints' push, so no x that obeys those"
+    return (
+        f"{certificate} The dual u proves it: these weights lie between −1 and 1, and make the "
+        f"rows of A {balance} can have R below u·r = {show(certificate.objective)}."
+    )
 
 
 def about_start(step: Step) -> str:
     """The problem, and where the walk begins."""
     p = step.problem
-    size = f"{p.m} row{'s' * (p.m > 1)} and {p.n} unknown{'s' * (p.n > 1)}"
+    size = f"{p.m} row{'s' * (p.m > 1)} (equations) and {p.n} unknown{'s' * (p.n > 1)}"
+    plan = "Each cycle walks downhill until another row has r = 0."
+    if step.edges:
+        plan = (
+            f"This is a vertex, a corner fixed by r = 0 in {in_words(p, step.basis)}: the basis. "
+            "Each cycle releases one basis row, walks downhill along that edge, and takes another "
+            "row in its place."
+        )
     return (
         f"There are {size}. Each row misses by its residual r, and R is the total of the misses. "
-        f"We start at x = {show_point(step.x)}, where R = {show(step.objective)}, and will walk "
-        "downhill, one cycle at a time."
+        f"We start at x = {show_point(step.x)}, where R = {show(step.objective)}. {plan}"
     )
 
 
