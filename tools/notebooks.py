@@ -18,7 +18,7 @@ WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 def chapters() -> list[Path]:
     """Every notebook, in reading order: the guide, the book, the reference, and the internals."""
     parts = ["theory", "methods", "widgets", "solver", "regression"]
-    folders = ["", "guide/", "[0-9]*/", "reference/"]
+    folders = ["", "guide/", "guide/extras/", "[0-9]*/", "reference/"]
     folders += [f"internals/{part}/{within}" for part in parts for within in ("", "*/")]
     folders += ["internals/"]
     return [path for folder in folders for path in sorted(ROOT.glob(f"nbs/{folder}*.ipynb"))]

@@ -10,17 +10,25 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from base64 import b64decode
 from concurrent.futures import ProcessPoolExecutor
+from html import escape
+from io import BytesIO
 from pathlib import Path
 
 import nbformat
-from nbformat.v4 import new_code_cell, new_markdown_cell
+from downloads import NBS, downloads_page, installing, links_for, repository, write_downloads
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from notebooks import ROOT, chapters, execute
+from PIL import Image
 from sphinxcontrib.katex import katex_version
 
-NBS, SETTINGS = ROOT / "nbs", ROOT / "tools/site"
+SETTINGS = ROOT / "tools/site"
+LIVE = ("Stepper", "Dragger")  # The widgets that can write a page of their own.
+WIDE = 660  # Pixels. On a phone, a wider picture scrolls, or its labels would be too small.
 PARTS = {
     "Guide": "guide/*",
+    "Extras": "guide/extras/*",
     "1. Theory": "1_theory/*",
     "2. The papers' methods": "2_methods/*",
     "3. The solver": "3_solver/*",
@@ -32,7 +40,7 @@ INTERNALS = "namespace\ntheory/*\nmethods/*\nwidgets/*"
 INTERNALS += "\nsolver/*\nsolver/*/*\nregression/*\nregression/*/*"
 TELL_HEIGHT = """<script>new ResizeObserver(() => parent.postMessage(
 {height: Math.ceil(document.documentElement.getBoundingClientRect().height)}, "*"
-)).observe(document.documentElement)</script></body>"""
+)).observe(document.documentElement)</script>"""
 
 
 def shows(cell: nbformat.NotebookNode, *widgets: str) -> bool:
@@ -41,46 +49,56 @@ def shows(cell: nbformat.NotebookNode, *widgets: str) -> bool:
     return any(text.startswith(tuple(f"{name}(" for name in widgets)) for text in texts)
 
 
-def stepper_page(path: Path, k: int) -> str:
-    """Where the stepper of a notebook's kth cell goes, from the root of the site."""
+def widget_page(path: Path, k: int) -> str:
+    """Where the widget of a notebook's kth cell goes, from the root of the site."""
     return f"steppers/{'-'.join(path.relative_to(NBS).with_suffix('').parts)}-{k}.html"
 
 
-def write_steppers(path: Path, extra: Path) -> None:
-    """Run a notebook as far as its last stepper, and have each one write its page."""
+def write_widgets(path: Path, extra: Path) -> None:
+    """Run a notebook as far as its last live widget, and have each one write its page."""
     notebook, cells, pages = nbformat.read(path, 4), [], []
     for k, cell in enumerate(stored := notebook.cells):
-        if any(shows(later, "Stepper") for later in stored[k:]):
+        if any(shows(later, *LIVE) for later in stored[k:]):
             cells.append(copy.deepcopy(cell))
-        if shows(cell, "Stepper"):
-            pages.append(extra / stepper_page(path, k))
+        if shows(cell, *LIVE):
+            pages.append(extra / widget_page(path, k))
             cells.append(new_code_cell(f"Out[max(Out)].to_html({str(pages[-1])!r})"))
     if pages:
         notebook.cells = cells
         execute(notebook, path.parent)
     for page in pages:
-        html = page.read_text(encoding="utf-8").replace("</body>", TELL_HEIGHT)
+        html = page.read_text(encoding="utf-8").replace("<script>", TELL_HEIGHT + "<script>", 1)
         page.write_text(html, encoding="utf-8")
 
 
-def on_the_site(cell: nbformat.NotebookNode, stepper: str) -> list[nbformat.NotebookNode]:
-    """The cells that stand for one of a notebook's."""
-    if cell.cell_type == "markdown":
-        return [
-            new_markdown_cell(re.sub('<span class="notebook-only">.*?</span>', "", cell.source))
-        ]
+def prose_on_the_site(cell: nbformat.NotebookNode, up: str, wheel: str) -> str:
+    """A cell of Markdown, less what only a notebook needs. The theme has its own Next link."""
+    if "install" in cell.metadata.get("tags", []):
+        return installing(up, wheel, repository())
+    text = re.sub('<span class="notebook-only">.*?</span>', "", cell.source)
+    return re.sub(r"^Next: \[.*", "", text, flags=re.M)
+
+
+def code_on_the_site(cell: nbformat.NotebookNode, widget: str) -> list[nbformat.NotebookNode]:
+    """The cells that stand for one of a notebook's code cells."""
     hidden = "#| echo: false" in cell.source
     cell.source = re.sub(r"^#\|.*\n?", "", cell.source, flags=re.M)
     cell.metadata.tags = ["remove-input"] * hidden
-    if texts := [
-        o.data["text/markdown"] for o in cell.outputs if "text/markdown" in o.get("data", {})
-    ]:
+    results = [output.get("data", {}) for output in cell.outputs]
+    if texts := [result["text/markdown"] for result in results if "text/markdown" in result]:
         return [new_code_cell(cell.source)] * (not hidden) + [*map(new_markdown_cell, texts)]
-    if shows(cell, "Stepper"):
-        frame = f'<iframe class="stepper" title="A stepper" src="{stepper}"></iframe>'
+    if shows(cell, *LIVE):
+        title = escape(cell.metadata.mystnb.image.alt)
+        frame = f'<iframe class="stepper" loading="lazy" title="{title}" src="{widget}"></iframe>'
         return [new_code_cell(cell.source), new_markdown_cell(frame)]
-    if shows(cell, "Dragger", "Explorer"):
-        return [cell, new_markdown_cell("*This is a still picture of a widget in the notebook.*")]
+    for picture in (result["image/png"] for result in results if "image/png" in result):
+        if Image.open(BytesIO(b64decode(picture))).width > WIDE:
+            cell.metadata.mystnb.image["class"] = "wide"
+    if shows(cell, "Explorer"):
+        return [
+            cell,
+            new_markdown_cell("*This is a still picture: the explorer needs a notebook.*"),
+        ]
     return [cell] if cell.source.strip() and (cell.outputs or not hidden) else []
 
 
@@ -89,18 +107,24 @@ def contents(caption: str, entries: str) -> nbformat.NotebookNode:
     return new_markdown_cell(f"```{{toctree}}\n:hidden:\n:glob:\n{caption}\n\n{entries}\n```")
 
 
-def write_page(path: Path, source: Path) -> None:
+def write_page(path: Path, source: Path, wheel: str) -> None:
     """Copy a notebook into Sphinx's source, in the form that the site shows."""
     notebook, place = nbformat.read(path, 4), path.relative_to(NBS)
-    up, cells = "../" * (len(place.parts) - 1), notebook.cells
-    if any(shows(cell, "Stepper") for cell in cells):
+    up, cells = "../" * (len(place.parts) - 1), []
+    if any(shows(cell, *LIVE) for cell in notebook.cells):
         notebook.metadata["html_theme.sidebar_secondary.remove"] = "true"
-    shown = (on_the_site(cell, up + stepper_page(path, k)) for k, cell in enumerate(cells))
-    notebook.cells = [cell for some in shown for cell in some]
+    for k, cell in enumerate(notebook.cells):
+        if cell.cell_type == "markdown":
+            cells.append(new_markdown_cell(prose_on_the_site(cell, up, wheel)))
+        else:
+            cells += code_on_the_site(cell, up + widget_page(path, k))
+    cells.append(new_markdown_cell(links_for(up, place.as_posix())))
     if place == Path("index.ipynb"):
-        notebook.cells += [contents(f":caption: {name}", pages) for name, pages in PARTS.items()]
+        cells.append(contents("", "downloads"))
+        cells += [contents(f":caption: {name}", pages) for name, pages in PARTS.items()]
     if place == Path("internals/index.ipynb"):
-        notebook.cells.append(contents("", INTERNALS))
+        cells.append(contents("", INTERNALS))
+    notebook.cells = cells
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "python"}
     (source / place).parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(notebook, source / place)
@@ -126,7 +150,8 @@ def sphinx(source: Path, target: Path) -> None:
     (source / "_static").mkdir(exist_ok=True)
     (source / "_extra").mkdir(exist_ok=True)
     (source / "_extra/.nojekyll").touch()  # Or else GitHub Pages would leave out _static.
-    shutil.copy(SETTINGS / "conf.py", source)
+    for name in ("conf.py", "scorer.js"):
+        shutil.copy(SETTINGS / name, source)
     for path in SETTINGS.glob("site.*"):
         shutil.copy(path, source / "_static")
     built = source.parent / "html"
@@ -145,12 +170,14 @@ def build(target: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(2) as pool:
         source = Path(folder, "source")
         fetch_katex(source / "_static/katex")
-        shutil.copytree(NBS / "guide/data", source / "guide/data")
         (source / "_extra/steppers").mkdir(parents=True)
-        running = [pool.submit(write_steppers, path, source / "_extra") for path in chapters()]
-        for path, steppers in zip(chapters(), running):
-            write_page(path, source)
-            steppers.result()
+        running = [pool.submit(write_widgets, path, source / "_extra") for path in chapters()]
+        wheel = write_downloads(source / "_extra/downloads")
+        listing = new_notebook(cells=[new_markdown_cell(downloads_page(wheel))])
+        nbformat.write(listing, source / "downloads.ipynb")
+        for path, widgets in zip(chapters(), running):
+            write_page(path, source, wheel)
+            widgets.result()
         sphinx(source, target)
 
 

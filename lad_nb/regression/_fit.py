@@ -66,7 +66,9 @@ def fit(
     The table, or X and y, may be Dask's: results with a value for each row then stay lazy.
 
     weights     one a row, or the name of a column
-    se          how standard errors are estimated, on first use
+    se          how standard errors are estimated, on first use: "nid" allows a spread that differs
+                from row to row, "ker" does so with a kernel, "iid" assumes the same spread
+                everywhere, and "boot" is the bootstrap
     intercept   whether there is one. With X, it comes first and is named "Intercept"
     missing     "drop" rows with missing values, with a warning, or "raise"
     A_ub, b_ub, A_eq, b_eq, bounds

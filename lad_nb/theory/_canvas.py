@@ -6,10 +6,14 @@
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'PURPLE', 'GREY', 'Picture', 'canvas', 'plain', 'wrapped']
 
 # %% ../../nbs/internals/theory/04_canvas.ipynb #7ecd83ed
+from functools import partial
+from importlib import import_module
 from io import BytesIO
 from textwrap import wrap
+from threading import current_thread, main_thread
 from typing import Any
 
+import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -21,7 +25,7 @@ BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", 
 
 # %% ../../nbs/internals/theory/04_canvas.ipynb #469dae4c
 class Picture(Figure):
-    """A matplotlib Figure that shows in a notebook without pyplot."""
+    """A matplotlib Figure that shows once, in a notebook or a script."""
 
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()
@@ -29,12 +33,28 @@ class Picture(Figure):
         agg.print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 4})
         return buffer.getvalue()
 
+    def show(self, warn: bool = True) -> None:
+        """Display the figure: in a notebook at once, and in a script as `plt.show()` does."""
+        if _in_notebook():
+            import_module("IPython.display").display(self)
+        else:
+            pyplot = import_module("matplotlib.pyplot")
+            pyplot.figure(self)
+            pyplot.show()
+
+
+def _in_notebook() -> bool:
+    return "inline" in matplotlib.get_backend()
+
 
 def canvas(
     width: float = 6.4, height: float = 3.6, rows: int = 1, columns: int = 1
 ) -> tuple[Picture, Any]:
     """An opaque picture of a size in inches, and its axes."""
-    picture = Picture((width, height), dpi=100, facecolor=PAPER, layout="constrained")
+    new: Any = Picture
+    if current_thread() is main_thread() and not _in_notebook():  # No other may open a window.
+        new = partial(import_module("matplotlib.pyplot").figure, FigureClass=Picture)
+    picture = new(figsize=(width, height), dpi=100, facecolor=PAPER, layout="constrained")
     axes = picture.subplots(rows, columns)
     for ax in picture.axes:
         ax.set_facecolor(PAPER)

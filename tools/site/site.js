@@ -1,5 +1,45 @@
-// Each stepper's page says how tall it is, and its frame follows.
+// Each widget's page says how tall it is, and its frame follows.
 addEventListener("message", ({source, data}) => {
   for (const frame of document.querySelectorAll("iframe.stepper"))
     if (frame.contentWindow === source && data.height > 0) frame.style.height = `${data.height}px`;
+});
+
+// Whatever is too wide for its place says that it scrolls.
+function markScrolling() {
+  for (const box of document.querySelectorAll(".bd-article :is(div, pre, .katex-display)")) {
+    const cut = box.scrollWidth > box.clientWidth + 2;
+    box.classList.toggle("scrolls", cut && /auto|scroll/.test(getComputedStyle(box).overflowX));
+  }
+}
+addEventListener("load", () => document.fonts.ready.then(markScrolling));
+addEventListener("resize", markScrolling);
+
+// The sidebar follows the chapter on view.
+addEventListener("load", () => {
+  const sidebar = document.querySelector(".bd-sidebar-primary");
+  const here = sidebar?.querySelector("a.current");
+  if (!here) return;
+  const below = here.getBoundingClientRect().top - sidebar.getBoundingClientRect().top;
+  sidebar.scrollTop += below - sidebar.clientHeight / 2;
+});
+
+// A search result is shown with whole sentences of the page's prose, and no code or LaTeX.
+function excerpt(html, words, anchor) {
+  const page = new DOMParser().parseFromString(html, "text/html");
+  const part = (anchor && page.getElementById(anchor.slice(1))) || page.querySelector("article");
+  const prose = [...part.querySelectorAll("p:not(.download, .cell *)")];
+  const sentences = prose.flatMap(paragraph => {
+    for (const formula of paragraph.querySelectorAll(".math")) formula.textContent = "…";
+    const cells = paragraph.closest("tr")?.cells;
+    if (cells) return [...cells].map(cell => cell.textContent.trim()).filter(Boolean).join(": ");
+    return paragraph.textContent.replace(/\s+/g, " ").split(/(?<=[.?!]) (?=[A-Z])/);
+  });
+  const matches = sentence => [...words].some(word => sentence.toLowerCase().includes(word));
+  const summary = document.createElement("p");
+  summary.className = "context";
+  summary.textContent = sentences.find(matches) ?? sentences[0] ?? "";
+  return summary;
+}
+addEventListener("DOMContentLoaded", () => {
+  if (typeof Search !== "undefined") Search.makeSearchSummary = excerpt;
 });
