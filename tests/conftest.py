@@ -1,4 +1,4 @@
-import os
+import sys
 
 import numpy as np
 import pandas as pd
@@ -7,14 +7,27 @@ import pytest
 
 @pytest.fixture
 def page():
-    """A browser's page, of a laptop's size."""
-    from lab import CHROMIUM, laptop
+    """A page in Chromium, of a laptop's size."""
+    from lab import laptop
 
-    if not CHROMIUM:
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up("The browser tests need chromium on the path")
     with laptop() as page:
         yield page
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def any_page(request):
+    """The same in each browser."""
+    from lab import laptop
+
+    with laptop(request.param) as page:
+        yield page
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -10,19 +10,28 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import nbformat
+import pytest
 from notebooks import ROOT
 from playwright.sync_api import expect, sync_playwright
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+BROWSERS = {
+    "chromium": shutil.which("chromium") or shutil.which("chromium-browser"),
+    "firefox": shutil.which("firefox-esr") or shutil.which("firefox"),
+}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 expect.set_options(timeout=60_000)
 
 
 @contextmanager
-def laptop():
-    """A page of 1366 × 768."""
+def laptop(name="chromium"):
+    """A page of 1366 × 768. A test that lacks the browser is skipped, except in CI."""
+    if not BROWSERS[name]:
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(f"The browser tests need {name} on the path")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        # Playwright 1.65 sends a command that Firefox's long-term release does not know.
+        how = {"args": QUIET} if name == "chromium" else {"channel": "moz-firefox"}
+        browser = playwright[name].launch(executable_path=BROWSERS[name], **how)
         yield browser.new_page(viewport={"width": 1366, "height": 768})
         browser.close()
 
@@ -89,7 +98,8 @@ CLICK = """(host, name) => new Promise(done => {
     watcher.disconnect();
     requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
   });
-  watcher.observe(host.querySelector(".lad").parentNode, {childList: true});
+  const screen = host.querySelector(".lad-side").parentNode.parentNode;
+  watcher.observe(screen, {childList: true, subtree: true});
   button.click();
 })"""
 

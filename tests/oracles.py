@@ -1,8 +1,13 @@
 """Independent answers, and the random problems that they are asked about."""
 
+import gzip
+import json
+import re
+from base64 import b64decode
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import linprog
 
 import lad_nb as lad
@@ -63,3 +68,17 @@ def small_problem(seed, constraints=False):
         A[rng.integers(m)] = 0
     k = rng.integers(1, 6) if constraints else 0
     return lad.Problem(A, b, rng.integers(-2, 3, (k, n)), rng.integers(-2, 3, k))
+
+
+def sales():
+    """Forty years of six-figure sales: many rows, with long numbers."""
+    year = np.arange(1985, 2025)
+    noise = np.random.default_rng(0).integers(-30_000, 30_000, 40)
+    b = pd.Series(120_000 + 7311 * (year - 1985) + noise, name="Sales")
+    return lad.Problem(pd.DataFrame({"intercept": 1, "Year": year}), b)
+
+
+def unpacked(page):
+    """The data inside an exported page, by name."""
+    parts = re.findall(r'<script type="text/plain" id="(\w+)">([^<]*)', page)
+    return {name: json.loads(gzip.decompress(b64decode(text))) for name, text in parts}

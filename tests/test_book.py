@@ -37,7 +37,10 @@ def python_blocks(text):
 
 def slow_if_long(path):
     """The longest pages and the internals run only in `make test-all`."""
-    long = path.stem in ("04_tests", "09_side_by_side", "05_large") or "internals" in path.parts
+    long = (
+        path.stem in ("04_tests", "09_side_by_side", "05_large", "02_dask")
+        or "internals" in path.parts
+    )
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * long)
 
 
@@ -61,6 +64,10 @@ def test_a_chapter_is_stored_executed_and_clean(path):
         o for o in outputs(notebook) if o.output_type == "error" or o.get("name") == "stderr"
     ]
     assert WIDGET_VIEW not in json.dumps(outputs(notebook))
+    for cell in notebook.cells:
+        if any("image/png" in output.get("data", {}) for output in cell.get("outputs", [])):
+            alt = cell.metadata.get("mystnb", {}).get("image", {}).get("alt", "")
+            assert len(alt.split()) > 5, f"Describe the picture of:\n{cell.source}"
 
 
 @pytest.mark.parametrize(
@@ -81,7 +88,7 @@ def guide():
 
 
 def test_the_guide_uses_public_names_alone():
-    for path in guide():
+    for path in ROOT.glob("nbs/guide/**/[0-9]*.ipynb"):
         code = "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code")
         assert not re.search(r"\._[a-z]|#\| export", code), path
 

@@ -1,10 +1,12 @@
-"""The steppers in a real browser: live in JupyterLab, and as an exported page."""
+"""The steppers in a real browser: live in JupyterLab."""
+
+from inspect import getsource
 
 import pytest
 from lab import CLASSICS, CLICK, jupyterlab, run_all, steps_of
+from oracles import sales
 from playwright.sync_api import expect
 
-import lad_nb as lad
 from lad_nb.theory._text import show
 from lad_nb.widgets._explorer import EXAMPLES
 
@@ -19,6 +21,10 @@ BOXES = """host => [host, ...host.querySelectorAll(".lad-picture, .lad-side > *"
   const spill = Math.max(e.scrollHeight - e.clientHeight, e.scrollWidth - e.clientWidth);
   return [Math.round(top - host.getBoundingClientRect().top), Math.round(height), spill];
 })"""
+UNCUT = """button => {
+  const [a, b] = [button, button.parentNode].map(e => e.getBoundingClientRect());
+  return a.width > 0 && a.top >= b.top && a.bottom <= b.bottom + 1 && a.right <= b.right + 1;
+}"""
 MIDDLE = """(path, share) => {
   const point = path.getPointAtLength(share * path.getTotalLength());
   const {x, y} = point.matrixTransform(path.getScreenCTM());
@@ -70,8 +76,8 @@ def test_the_index_in_jupyterlab(page, tmp_path, pointer):
 
         example.get_by_label("Your turn").check()
         for name, selector, reply in [
-            ("release 2 to +", '[data-edge="2"]', "No: z = 3"),
-            ("release 2 to −", '[data-edge="3"]', "At which row"),
+            ("release 2 to +", '[data-edge="0"]', "No: z = 3"),
+            ("release 2 to −", '.label[data-edge="1"]', "At which row"),
             ("7", ".hit.dot.r6", "Row 7 enters"),
         ]:
             expect(example.locator(selector).first).to_be_attached()
@@ -79,7 +85,7 @@ def test_the_index_in_jupyterlab(page, tmp_path, pointer):
             expect(words).to_contain_text(reply)
 
         expect(rhodes.locator(".lad-words")).to_contain_text("We start at")
-        for said in ["Row 16 reaches", "Row 2 reaches", "Row 10 reaches", RHODES_MINIMUM]:
+        for said in ["Row 16 joins", "Row 2 joins", "Row 10 joins", RHODES_MINIMUM]:
             press(rhodes, "Next")
             expect(rhodes.locator(".lad-words")).to_contain_text(said)
         page.mouse.move(*place(rhodes, ".hit.dot.r4"))
@@ -171,7 +177,7 @@ def test_every_frame_fits_a_laptop_and_holds_still(page, tmp_path):
             expect(stepper.locator(".lad-words")).to_contain_text("only minimum")
         for part in (".lad-words", "td"):
             expect(stepper.locator(part).first).to_have_css("color", "rgb(26, 26, 26)")
-        expect(stepper.locator(".lad")).to_have_css("background-color", "rgb(255, 255, 255)")
+        expect(stepper.locator(".lad").first).to_have_css("background-color", "rgb(255, 255, 255)")
 
         page.set_viewport_size({"width": 760, "height": 768})
         page.wait_for_function("host => host.offsetHeight > 800", arg=stepper.element_handle())
@@ -179,41 +185,56 @@ def test_every_frame_fits_a_laptop_and_holds_still(page, tmp_path):
         assert host[2] == 0 and words[0] >= picture[0] + picture[1] - 1
 
 
-def test_the_exported_pages(page, tmp_path):
-    requests, path = [], tmp_path / "page.html"
-    page.context.set_offline(True)
-    page.on("request", lambda request: requests.append(request.url))
-    shown = page.locator("section:visible")
-    for trace in [
-        lad.zukhovitskii(lad.examples.rhodes()),
-        lad.fraser_bennett(lad.examples.example2()),
+def win_by_keyboard(page, stepper):
+    """Play Example 2 from its start to the end, and once more, without the pointer."""
+    words, focused = stepper.locator(".lad-words"), stepper.locator("button:focus")
+    stepper.get_by_label("Your turn").check()
+    stepper.get_by_role("button", name="release 1 to +").focus()
+    for name, reply in [
+        ("release 1 to +", "At which row"),
+        ("13", "R falls from 44 to 28"),
+        ("release 2 to −", "At which row"),
+        ("5", "R falls from 28 to 26"),
+        ("this is the minimum", "With rows 5 and 17 as the basis"),
+        ("play again", "Also at zero"),
     ]:
-        lad.Stepper(trace, split=True).to_html(path)
-        assert path.stat().st_size < 2e6
-        page.goto(path.as_uri())
-        page.keyboard.press("End")
-        expect(shown).to_contain_text("is the only minimum")
-        page.keyboard.press("ArrowLeft")
-        expect(shown).to_contain_text("Exchange.")
-        expect(shown.locator(".lad-picture")).to_be_visible()
-    page.keyboard.press("Home")
-    press(page, "Next")
-    page.keyboard.press("ArrowRight")
+        expect(stepper.get_by_role("button", name=name, exact=True)).to_be_visible()
+        for _ in range(20):
+            expect(focused).to_be_visible()
+            if focused.inner_text() != name:
+                page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        expect(words).to_contain_text(reply)
+    expect(focused).to_have_text("release 1 to +")
 
-    def runner_at(time):
-        script = "t => document.getAnimations().forEach(a => { a.pause(); a.currentTime = t; })"
-        page.evaluate(script, time)
-        return place(shown, ".runner")
 
-    start, middle, end = (runner_at(time) for time in (0, 450, 899))
-    assert end == pytest.approx(place(shown, ".hit.dot.r12"), abs=1)
-    assert middle == pytest.approx([(a + b) / 2 for a, b in zip(start, end)], abs=1)
-    assert end[0] > start[0] + 50
-    check_hovering(page, shown)
+def check_forty_rows(page, stepper):
+    """For `sales`, in decimals: nothing is cut off, in a wide window or a narrow one."""
+    stepper.get_by_label("Decimals").check()
+    press(stepper, "Last")
+    expect(stepper.locator(".lad-words")).to_contain_text("minim")
+    expect(stepper.locator(".lad-side")).not_to_contain_text("/")
+    expect(stepper.locator(".exact").first).to_be_hidden()
+    press(stepper, "First")
+    press(stepper, "Next")
+    expect(stepper.locator(".lad-words")).to_contain_text("Row 39 enters")
+    assert stepper.locator(".lad-table").evaluate("e => e.scrollWidth <= e.clientWidth")
+    stepper.get_by_label("Your turn").check()
+    press(stepper, "release 1 to −")
+    expect(stepper.locator(".lad-table tr[data-row]")).to_have_count(40)
+    for width in (1366, 700):
+        page.set_viewport_size({"width": width, "height": 768})
+        stepper.get_by_role("button", name="3", exact=True).scroll_into_view_if_needed()
+        for row in range(3, 41):
+            button = stepper.get_by_role("button", name=str(row), exact=True)
+            assert button.evaluate(UNCUT), (width, row)
 
-    page.emulate_media(reduced_motion="reduce")
-    page.keyboard.press("ArrowLeft")
-    page.keyboard.press("ArrowRight")
-    assert page.evaluate("document.getAnimations().length") == 0
-    expect(shown.locator(".runner").first).to_have_css("opacity", "0")
-    assert all(url.startswith(("file:", "data:")) for url in requests)
+
+def test_your_turn_in_jupyterlab(page, tmp_path):
+    cells = [CLASSICS[3], f"import numpy as np, pandas as pd\n{getsource(sales)}"]
+    cells += ["lad.Stepper(lad.fraser_bennett(sales()))"]
+    with jupyterlab(tmp_path, cells) as address:
+        example, forty = run_all(page, address, 2)
+        win_by_keyboard(page, example)
+        check_forty_rows(page, forty)
+        assert "Traceback" not in page.locator("body").inner_text()

@@ -1,13 +1,12 @@
 """The package as it is shipped: built from its sdist, and used away from the checkout."""
 
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
 
 import pytest
-from notebooks import ROOT
+from downloads import build_wheel
 
 pytestmark = pytest.mark.slow
 
@@ -38,12 +37,7 @@ NOTICE, FAULT = "lad_nb: compiling", "numba's cache failed"
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    source = tmp_path_factory.mktemp("build") / "source"
-    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "nbs")
-    shutil.copytree(ROOT, source, ignore=unwanted)
-    command = [sys.executable, "-m", "build", "--no-isolation", source]
-    subprocess.run(command, check=True, capture_output=True)
-    return next(source.glob("dist/*.whl"))
+    return build_wheel(tmp_path_factory.mktemp("build"))
 
 
 @pytest.fixture

@@ -7,15 +7,16 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import METHODS, small_problem
+from oracles import METHODS, sales, small_problem, unpacked
 
 import lad_nb as lad
+from lad_nb.theory._text import show
 from lad_nb.theory._vertices import brute_force
 from lad_nb.widgets._drag import Dragger
 from lad_nb.widgets._easel import HEIGHT, Easel, scene_for, still
-from lad_nb.widgets._frames import table_box
-from lad_nb.widgets._paste import read_table
-from lad_nb.widgets._turn import Turn
+from lad_nb.widgets._reel import Reel
+from lad_nb.widgets._tables import table_box
+from lad_nb.widgets._words import narrate
 
 EXAMPLE = lad.fraser_bennett(lad.examples.example2())
 RHODES = lad.singleton(lad.examples.rhodes(), x0=(38, -5, -2))
@@ -163,14 +164,53 @@ def test_a_split_cycle_reveals_one_decision_at_a_time():
     assert seen == [(1, False, False), (1, True, False), (1, True, True), (2, False, False)]
 
 
-def test_long_tables_keep_the_rows_that_matter():
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("p", [EXAMPLE.problem, RHODES.problem])
+def test_every_sentence_stands_without_its_chapter(method, p):
+    trace = method(p, x0=[1] * p.n)
+    for step in trace.steps:
+        words = re.sub(r"\[.*?\]", "", narrate(step, None, trace.certificate))
+        assert not re.search(r"\(\d\)|Theorem|displace|lateral|upper|bend|face|subgradient", words)
+
+
+@pytest.mark.parametrize("trace", [EXAMPLE, RHODES])
+def test_an_exchange_is_drawn_where_the_cycle_ends(trace):
+    reel = Reel(trace, "auto")
+    for k, following in enumerate(trace.steps[1:]):
+        frame = reel.frame((k, "exchange"))
+        assert frame.picture != reel.frame((k, "walk")).picture
+        assert f">R = {show(following.objective, 8, 5)}" in frame.picture
+        assert [line[2] for line in frame.step.table.lines[:-1]] == list(
+            trace.problem.residuals(following.x)
+        )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_key_explains_every_heading(method):
+    reel = Reel(method(EXAMPLE.problem, x0=(0.7, 1.3)), "auto")
+    for step in reel.trace.steps:
+        for heading in re.findall("<th[^>]*>([^<]+)", table_box(step, "walk", None, False)):
+            if not re.fullmatch(r"row|[rR]|[xr][₀-₉]+ ?|edge 2|scroll ↓", heading):
+                assert f"<dt>{heading}</dt>" in reel.key
+
+
+@pytest.mark.parametrize("view", ["curve", "plane", "residuals"])
+def test_the_title_of_an_axis_is_clear_of_its_numbers(view):
+    ax = panels(still(lad.fraser_bennett(sales()), 1, view=view))["view"]
+    title = ax.yaxis.label.get_window_extent()
+    assert title.x0 >= 0 and len(ax.get_yticklabels()) > 2
+    assert all(tick.get_window_extent().x0 > title.x1 for tick in ax.get_yticklabels())
+
+
+def test_long_tables_begin_with_the_rows_that_matter():
     engel = lad.datasets.engel()
     stepper = lad.Stepper(
         lad.fraser_bennett(lad.Problem(engel[["income"]].assign(one=1), engel.foodexp))
     )
     stepper.index = 0
-    table = part(stepper, "table")
-    assert table.count("<tr") < 30 and all(role in table for role in ("leaves", "enters", "Σ"))
+    rows = part(stepper, "table").split("<tr")[2:]
+    assert all(role in "".join(rows[:14]) for role in ("leaves", "enters", "Σ"))
+    assert sum("data-row" in row for row in rows) == len(engel)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -181,7 +221,8 @@ def test_names_stay_text(method, tmp_path):
     )
     for view in ("curve", "plane"):
         lad.Stepper(method(p, x0=(1, 3)), view=view).to_html(tmp_path / "page.html")
-        assert "<img src=x" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+        text = (tmp_path / "page.html").read_text(encoding="utf-8")
+        assert "<img src=x" not in text + repr(unpacked(text)) and "&lt;img" in text
     shown = lad.explore(p)._dragger._screen.value
     assert name in ElementTree.fromstring(shown).itertext()
     assert "&lt;img" in p._repr_html_()
@@ -194,7 +235,9 @@ def test_tables_have_one_notation(method, p):
     for step in trace.steps:
         table = ElementTree.fromstring(table_box(step, "walk", None, False))
         rows = [["".join(cell.itertext()) for cell in row] for row in table.iter("tr")]
-        assert not re.search(r"\b([yz]|x\d?)\b", " ".join(map(" ".join, rows)))
+        if rows[-2][0] == "z":  # The multipliers, under a tableau.
+            rows[-2][0] = ""
+        assert not re.search(r"\b([yz]|x\d?)\b|−r", " ".join(map(" ".join, rows)))
         for column in map("".join, zip(*rows[1:])):
             assert not ("/" in column and "." in column)
 
@@ -254,123 +297,6 @@ def test_a_widget_leaves_a_picture():
 
     data, _ = DisplayFormatter().format(lad.Stepper(EXAMPLE))
     assert {"image/png", "application/vnd.jupyter.widget-view+json"} <= set(data)
-
-
-def pick(turn, name):
-    turn.choose(dict(turn.options())[name])
-    return turn.reply
-
-
-def test_your_turn_explains_wrong_choices():
-    turn = Turn(EXAMPLE, 1)
-    assert "slope 4, which is 1 + (3)" in pick(turn, "release 2 to +")
-    assert "stays level" in pick(turn, "release 13 to −")
-    assert pick(turn, "this is the minimum").startswith("Not yet")
-    assert not turn.can_undo and pick(turn, "release 2 to −").startswith("Yes")
-    assert "moving away" in pick(turn, "4")
-    assert re.match("Too far.*λ = 34/5", pick(turn, "6"))
-    assert "R falls from 28 to 80/3. The long step would have reached 26" in pick(turn, "9")
-    turn.undo()
-    assert "R falls from 28 to 26" in pick(turn, "17")
-    assert "only minimum" in pick(turn, "this is the minimum")
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_any_run_of_valid_choices_ends_at_the_minimum(seed):
-    p, rng = small_problem(seed, constraints=seed % 2), np.random.default_rng(seed)
-    if (best := brute_force(p)) is None:
-        p = lad.Problem(p.A, p.b)
-        best = brute_force(p)
-    turn = Turn(lad.zukhovitskii(p, x0=[2] * p.n), 0)
-    for _ in range(3000):
-        if not (options := turn.options()):
-            break
-        turn.choose(options[rng.integers(len(options))][1])
-    assert turn.stands[-1].won and p.objective(turn.stands[-1].x) == p.objective(best)
-
-
-def test_your_turn_in_the_widget():
-    stepper = lad.Stepper(EXAMPLE)
-    player = stepper._player
-    player.controls.turn.value = True
-    player.choices.label = "release 1 to +"
-    player.choices.label = "15"
-    assert "Row 15 enters" in part(stepper, "words") and player.controls.next.disabled
-    stepper.back()
-    assert "At which row" in part(stepper, "words")
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "1.5\t-2\n3\t0.25",
-        "1.5,-2\r\n3,0.25\r\n",
-        "1.5, -2\n3, .25",
-        "1,5;-2\n3;0,25",
-        "  1,5   −2\n\n\n3 0,25\n",
-        "3/2 -2\n3 1/4",
-        '"1,5",-2\n3,"0,25"',
-        "\ufeffmy dose\tthe effect\n1,5\t−2\n3\t25e-2",
-        "my dose,y2\n1.5,-2\n3,0.25",
-        "2nd y\n1.5 -2\n+3 0.25",
-        ",x,y\n0,1.5,-2\n1,3,0.25",
-        "Unnamed: 0,x,y\n7,1.5,-2\n2,3,0.25",
-        '"","x","y"\n"Mazda RX4",1.5,-2\n"Valiant",3,0.25',
-        "\tx\ty\n0\t1.5\t-2\n1\t3\t0.25",
-        ",0,1\n0,1.5,-2\n1,3,0.25",
-        "2024 sales\nx y\n1.5 -2\n3 0.25",
-        "x,y,\n1.5,-2,\n3,0.25,",
-        "1,5;-2;;\n3;0,25",
-        "\t1.5\t-2\t\n\t3\t0.25\t",
-        "x;y\n;\n1,5;-2\n;;\n3;0,25\n;",
-        "Doses, by day; 1998\nx y\n1.5 -2\n3 0.25",
-        "Table 2\n\nx y\n1.5 -2\n3 0.25",
-        "Trial,\nx,y\n1.5,-2\n3,0.25",
-        "My data\n1,5;-2\n3;0,25",
-    ],
-)
-def test_pasted_tables(text):
-    p = read_table(text)
-    assert (p.A.tolist(), list(p.b)) == ([[1.5], [3]], [-2, 0.25])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "no numbers"),
-        ("x y", "no numbers"),
-        ("1 2\n\n3", "Line 3 has 1 cells, but line 1 has 2"),
-        ("1 2\n3 __import__('os')", "Line 2.*not a number"),
-        ("1 n/a\n3 4", "Line 1.*not a number"),
-        ("1;2\n3;", "Line 2 has an empty cell"),
-        ("1 2\n3 1/0", "Line 2.*divides by zero"),
-        ("1 2\n3 1e999999999", "Line 2.*not a number"),
-        ("1\t1,200\n2\t950", "Line 1.*thousands"),
-        ("1.200;3,5\n2;4", "Line 1: the point.*thousands"),
-        (",x,y\n0.5,1,2\n1.5,3,4", "first column has no name"),
-        ("x y\nn/a 2\n3 4", "Line 2.*not a number"),
-        ("x y\n1 2\nz w\n3 4", "Line 3.*not a number"),
-        ("x y\nn/a 2\nn/a n/a\n3 4", "Line 2.*not a number"),
-        ("x\ty\n1 200\t3 400\n980\t5", "Line 2.*not a number"),
-        ("x,y\n$1,$9\n2,4", "Line 2.*not a number"),
-        ("y\n1,5\n2,5", "one number with a decimal comma"),
-        ("Engel data\n1 2 9\n2 4 8", "Line 2 has 3 cells"),
-        ("\ty\n10\t2\n20\t4", "first column has no name"),
-        ("1\n2", "Line 1 has one cell"),
-        ("x,y\n#N/A,#N/A\n1,2\n3,4", "Line 2: “#N/A” is not a number"),
-        ("x\ty\n#DIV/0!\t#VALUE!\n1\t2", "Line 2: “#DIV/0!” is not a number"),
-        ("1.250;980\n2;4", "Line 1: the point.*thousands"),
-    ],
-)
-def test_bad_pastes_name_the_line(text, message):
-    with pytest.raises(ValueError, match=message):
-        read_table(text)
-
-
-@pytest.mark.parametrize("units", [",cm,kg", "years,cm,kg", "(years),,"])
-def test_a_line_of_units_is_no_header(units):
-    p = read_table(f"Pupils,,\nage,height,weight\n{units}\n7,120,23\n9,133,29")
-    assert p.names == ("age", "height") and p.A.tolist() == [[7, 120], [9, 133]]
 
 
 def test_the_explorer():

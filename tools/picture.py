@@ -14,14 +14,15 @@ PAUSE_AT = "t => document.getAnimations().map(a => { a.pause(); a.currentTime = 
 images, durations = [], []
 with TemporaryDirectory() as folder, sync_playwright() as playwright:
     path = Path(folder, "page.html")
-    lad.Stepper(lad.fraser_bennett(lad.examples.example2()), split=True).to_html(path)
+    stepper = lad.Stepper(lad.fraser_bennett(lad.examples.example2()), split=True)
+    stepper.to_html(path, your_turn=False)
     page = playwright.chromium.launch(executable_path=which("chromium")).new_page()
     page.goto(path.as_uri())
-    for k in range(page.locator("section").count()):
-        moves = page.evaluate(f"show({k}), ({PAUSE_AT})(0)")
+    for k in range(int(page.wait_for_selector("#place[max]").get_attribute("max")) + 1):
+        moves = page.evaluate(f"go({k}), ({PAUSE_AT})(0)")
         for time in range(0, 901, 60) if moves else [900]:
             page.evaluate(PAUSE_AT, time)
-            shot = page.locator("section:visible").screenshot()
+            shot = page.locator("section").screenshot()
             images.append(Image.open(BytesIO(shot)).convert("RGB"))
             durations.append(60 if time < 900 else 2200)
 

@@ -93,7 +93,7 @@ def code_on_the_site(cell: nbformat.NotebookNode, widget: str) -> list[nbformat.
         return [new_code_cell(cell.source), new_markdown_cell(frame)]
     for picture in (result["image/png"] for result in results if "image/png" in result):
         if Image.open(BytesIO(b64decode(picture))).width > WIDE:
-            cell.metadata.mystnb.image["class"] = "wide"
+            cell.metadata.mystnb.image.classes = "wide"
     if shows(cell, "Explorer"):
         return [
             cell,

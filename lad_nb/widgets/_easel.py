@@ -106,14 +106,15 @@ def _draw_opening(picture: Picture, scene: Scene) -> None:
 def _draw_heading(picture: Picture, scene: Scene, steps: tuple[Step, ...], phase: str) -> None:
     step, move = steps[-1], steps[-1].move
     cycle = len(steps) - (phase == "exchange")
-    when = {"start": "start", **PLAYING}.get(phase, f"cycle {cycle}")
+    when = "start" if phase == "start" else f"cycle {cycle}"
+    heading = PLAYING.get(phase, f"{scene.method}, {when}")
     R = f"R = {show(step.objective, 8, 5)}"
     if phase == "walk" and move and move.length:
         R += f" → {show(step.problem.objective(arrive(step.x, move)), 8, 5)}"
     elif "/" in R:
         R += f" ≈ {decimal(step.objective, 5)}"
     style: dict[str, Any] = {"va": "top", "fontsize": 10, "weight": "bold"}
-    picture.text(0.012, 0.99, f"{scene.method}, {when}", gid="heading", **style)
+    picture.text(0.012, 0.99, heading, gid="heading", **style)
     picture.text(0.985, 0.99, R, ha="right", **style)
     x = ", ".join(show_column(step.x[:4], 7, 4)) + ", …" * (len(step.x) > 4)
     picture.text(0.012, 0.006, f"x = ({x})", va="bottom", fontsize=9)
@@ -136,7 +137,7 @@ def _draw_test(ax: Any, step: Step, phase: str, certificate: Certificate | None)
 def _make_room(view: Any, inset: Any, steady: bool) -> None:
     ticks = view.yaxis.get_major_formatter().format_ticks(view.get_yticks())
     longest = max(map(len, ticks)) if steady else 7
-    shift = max(26 + 7.5 * longest - VIEW[0], 0) / WIDTH
+    shift = max(28 + 7.9 * longest - VIEW[0], 0) / WIDTH
     for ax, narrower in [(view, shift), (inset, 0)]:
         left, bottom, width, height = ax.get_position().bounds
         ax.set_position((left + shift, bottom, width - narrower, height))

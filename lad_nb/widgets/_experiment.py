@@ -87,7 +87,7 @@ def draw_experiment(experiment: Experiment, value: Fraction, every_row: bool = T
 
 def experiment_html(experiment: Experiment, value: Fraction, every_row: bool = True) -> str:
     """That picture as HTML, whose two halves stand one above the other on a phone."""
-    names = ["The observations and the two fits", "The moved row's fitted value, against its b"]
+    names = ["The observations and the two fits", "How the moved row's fitted value responds"]
     with own_style():
         picture = draw_experiment(experiment, value, every_row)
         return card("drag", side_by_side(picture, layer(picture), 470, names))

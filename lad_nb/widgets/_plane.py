@@ -23,7 +23,7 @@ from ._labels import ROLES, Labels, arrow, floats
 from ._svg import run, shield, target, trail
 
 Box = tuple[float, float, float, float]
-PLAYING = {"choose": "choose an edge", "stop": "choose a row", "won": "the minimum"}
+PLAYING = {"choose": "Choose an edge", "stop": "Choose a row", "won": "The minimum"}
 
 # %% ../../nbs/internals/widgets/03_plane.ipynb #5050ea4a
 def chord(a: Array, c: float, box: Box) -> Array | None:

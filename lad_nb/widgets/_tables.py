@@ -43,7 +43,7 @@ def columns_of(table: Table) -> list[Column]:
 # %% ../../nbs/internals/widgets/08_tables.ipynb #3365bf2a
 def _fits(texts: Iterable[Iterable[str]], padding: int) -> bool:
     """Whether some columns fit the width, with so many pixels between them."""
-    widths = [6.6 * max(map(len, column)) + padding for column in texts if column]
+    widths = [7.5 * max(map(len, column)) + padding for column in texts if column]
     return sum(widths) <= 372
 
 

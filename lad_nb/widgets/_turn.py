@@ -42,7 +42,7 @@ class Board:
     """The frames of a trace's game, drawn on demand."""
 
     def __init__(self, trace: Trace, view: str) -> None:
-        self.p, self.scene = trace.problem, scene_for("Your turn", trace.steps, view)
+        self.p, self.scene = trace.problem, scene_for(trace.method, trace.steps, view)
         self.easels: dict[int, Easel] = {}
         self.frames: dict[Position, Frame] = {}
 

@@ -114,7 +114,7 @@ def start_up():
 
 
 def frames():
-    """Seconds from a click to the new frame in JupyterLab, on both classics under every method."""
+    """Seconds from a click to the new frame on both classics under every method."""
     from lab import CLASSICS, CLICK, jupyterlab, laptop, run_all, steps_of
 
     clicks = {"after a pause": [], "at once": []}
@@ -129,6 +129,15 @@ def frames():
                 for _ in range(steps_of(stepper)):
                     page.wait_for_timeout(pause)
                     times.append(stepper.evaluate(CLICK, "Next") / 1000)
+    clicks["on an exported page"] = []
+    with tempfile.TemporaryDirectory() as folder, laptop() as page:
+        for k, code in enumerate(CLASSICS):
+            path = Path(folder, f"{k}.html")
+            eval(code.splitlines()[-1]).to_html(path, your_turn=False)
+            page.goto(path.as_uri())
+            page.wait_for_selector("#place[max]")
+            while took := page.locator("body").evaluate(CLICK, "Next"):
+                clicks["on an exported page"].append(took / 1000)
     return {
         name: {"median": statistics.median(times), "slowest": max(times)}
         for name, times in clicks.items()

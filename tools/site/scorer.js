@@ -3,7 +3,8 @@ var Scorer = {
   score([page, , , , score]) {
     if (page.startsWith("guide/")) return score + 200;
     if (page === "reference/00_api") return score + 100;
-    return page.startsWith("internals/") || page === "downloads" ? score - 100 : score;
+    if (page === "downloads") return 0;
+    return page.startsWith("internals/") ? score - 100 : score;
   },
   objNameMatch: 11, objPartialMatch: 6, objPrio: {}, objPrioDefault: 0,
   title: 15, partialTitle: 7, term: 5, partialTerm: 2,

@@ -6,7 +6,7 @@ addEventListener("message", ({source, data}) => {
 
 // Whatever is too wide for its place says that it scrolls.
 function markScrolling() {
-  for (const box of document.querySelectorAll(".bd-article :is(div, pre, .katex-display)")) {
+  for (const box of document.querySelectorAll(".bd-article :is(div, pre, .math span:is(.katex-display, .katex, .katex-html))")) {
     const cut = box.scrollWidth > box.clientWidth + 2;
     box.classList.toggle("scrolls", cut && /auto|scroll/.test(getComputedStyle(box).overflowX));
   }
@@ -27,13 +27,18 @@ addEventListener("load", () => {
 function excerpt(html, words, anchor) {
   const page = new DOMParser().parseFromString(html, "text/html");
   const part = (anchor && page.getElementById(anchor.slice(1))) || page.querySelector("article");
-  const prose = [...part.querySelectorAll("p:not(.download, .cell *)")];
-  const sentences = prose.flatMap(paragraph => {
-    for (const formula of paragraph.querySelectorAll(".math")) formula.textContent = "…";
-    const cells = paragraph.closest("tr")?.cells;
-    if (cells) return [...cells].map(cell => cell.textContent.trim()).filter(Boolean).join(": ");
-    return paragraph.textContent.replace(/\s+/g, " ").split(/(?<=[.?!]) (?=[A-Z])/);
-  });
+  for (const formula of part.querySelectorAll(".math")) {
+    const latex = formula.textContent.trim().slice(2, -2);
+    formula.textContent = /[\\^_]/.test(latex) ? "…" : latex;
+  }
+  const text = element => element.textContent.replace(/\s+/g, " ").trim();
+  const prose = [...part.querySelectorAll("p:not(.download, .cell *, table *)")]
+    .filter(paragraph => text(paragraph) !== paragraph.querySelector("code")?.textContent);
+  const rows = [...part.querySelectorAll("tbody tr:not(.cell *)")];
+  const sentences = [
+    ...prose.flatMap(paragraph => text(paragraph).split(/(?<=[.?!]) (?=[A-Z])/)),
+    ...rows.map(row => [...row.cells].map(text).filter(Boolean).join(" · ")),
+  ];
   const matches = sentence => [...words].some(word => sentence.toLowerCase().includes(word));
   const summary = document.createElement("p");
   summary.className = "context";
