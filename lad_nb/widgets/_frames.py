@@ -44,18 +44,19 @@ _LAYOUT = f"""
 
 # %% ../../nbs/internals/widgets/09_frames.ipynb #737cff40
 _EFFECTS = """
-.lad .hit, .lad .runner { fill: none; stroke-linecap: round; stroke-width: 9; opacity: 0 }
-.lad .hit { stroke: #ffc400; pointer-events: stroke; opacity: calc(0.55 * var(--lit, 0)) }
+.lad .hit, .lad .runner { fill: none; stroke-linecap: round; stroke-width: 9 }
+.lad .hit { stroke: #ffc400; pointer-events: stroke; stroke-opacity: var(--lit, 0);
+  opacity: calc(1 - 0.45 * var(--lit, 0)) }
 .lad .hit.dot, .lad .hit.edge { stroke-width: 17 }
 .lad .shield { fill: none; pointer-events: fill }
-.lad .runner { stroke: #0072b2; stroke-width: 14; pointer-events: none }
+.lad .runner { stroke: #0072b2; stroke-width: 14; pointer-events: none; opacity: 0 }
 .lad .runner.curve { stroke-width: 3.5 }
 .lad table [data-row] {
   box-shadow: inset 0 0 0 99px rgb(255 196 0 / calc(0.5 * var(--lit, 0)));
   outline: 2px solid rgb(0 0 0 / var(--lit, 0)); outline-offset: -1px }
 .lad-host:has(.lad-pointer) .turn :is([data-row], [data-edge]) { cursor: pointer }
 .lad-host:has(.lad-pointer) .drag [data-row] { cursor: ns-resize; touch-action: none }
-.lad-host:has(.lad-pointer) .edge.label { --lit: 0.45 }
+.lad-host:has(.lad-pointer) .edge.label { --lit: 0.3 }
 .lad-host:has(.lad-pointer) .hit.edge:hover { --lit: 1 }
 @keyframes lad-shown { from, to { opacity: 1 } }
 @keyframes lad-hidden { from, to { opacity: 0 } }

@@ -119,7 +119,8 @@ class Player:
     def move(self, by: int) -> None:
         """Some frames on or back. On the reader's turn, back undoes a choice."""
         if not self.turn:
-            self.controls.slider.value += by
+            with self.controls.slider.hold_sync():  # So the frame is sent first.
+                self.controls.slider.value += by
         elif by < 0:
             self.turn.undo()
             self.show()
@@ -147,7 +148,7 @@ class Player:
         c.enable(turn)
         if later and not turn:
             with suppress(RuntimeError):  # Outside a kernel there is no loop, and no reader.
-                asyncio.get_running_loop().call_later(0.1, self.reel.frame, later[0])
+                asyncio.get_running_loop().call_later(0.04, self.reel.frame, later[0])
 
 # %% ../../nbs/internals/widgets/16_stepper.ipynb #b68460aa
 class Stepper(Illustrated):
