@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lad_nb import datasets as datasets
     from lad_nb import examples as examples
+    from lad_nb import exercises as exercises
     from lad_nb.methods._constraints import zukhovitskii as zukhovitskii
     from lad_nb.methods._fraser_bennett import fraser_bennett as fraser_bennett
     from lad_nb.methods._rhodes import rhodes as rhodes
@@ -50,6 +51,7 @@ _HOMES = {
     "InfeasibleError": "theory._solution",
     "ConvergenceError": "theory._solution",
     "examples": "examples",
+    "exercises": "exercises",
     "rhodes": "methods._rhodes",
     "singleton": "methods._singleton",
     "zukhovitskii": "methods._constraints",

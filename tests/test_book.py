@@ -12,7 +12,7 @@ from importlib import import_module
 
 import nbformat
 import pytest
-from notebooks import ROOT, WIDGET_VIEW, book, chapters, execute, modules
+from notebooks import ROOT, WIDGET_VIEW, book, chapters, execute_with_solutions, modules
 
 import lad_nb as lad
 
@@ -38,7 +38,7 @@ def python_blocks(text):
 def slow_if_long(path):
     """The longest pages and the internals run only in `make test-all`."""
     long = (
-        path.stem in ("04_tests", "09_side_by_side", "05_large", "02_dask")
+        path.stem in ("04_tests", "07_when", "09_side_by_side", "05_large", "02_dask")
         or "internals" in path.parts
     )
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * long)
@@ -47,13 +47,26 @@ def slow_if_long(path):
 @pytest.mark.parametrize("path", [*map(slow_if_long, chapters())])
 def test_a_chapter_runs_alone_with_its_solutions(path):
     stored, files = nbformat.read(path, 4), set(path.parent.iterdir())
-    fresh, solutions = copy.deepcopy(stored), python_blocks(prose(stored))
-    fresh.cells += [nbformat.v4.new_code_cell(solution) for solution in solutions]
-    execute(fresh, path.parent)
+    fresh = copy.deepcopy(stored)
+    execute_with_solutions(fresh, path.parent)
     assert set(path.parent.iterdir()) == files
     assert not [output.text for output in outputs(fresh) if "Warning" in output.get("text", "")]
     assert generated_markdown(fresh) == generated_markdown(stored), "run `make notebooks`"
-    assert len(solutions) >= 2 or "## Exercises" not in prose(stored)
+    assert prose(fresh) == prose(stored), "A solution prints something else: run `make notebooks`"
+
+
+@pytest.mark.parametrize("path", book(), ids=lambda path: path.stem)
+def test_a_chapter_has_exercises_with_whole_solutions(path):
+    notebook = nbformat.read(path, 4)
+    solutions = re.findall(r"<summary>Solution</summary>(.*?)</details>", prose(notebook), re.S)
+    assert len(solutions) >= 2
+    for solution in solutions:
+        words, _, printed = re.fullmatch(
+            r"(.*?)```python(.*?)```\s*```text(.*)", solution, re.S
+        ).groups()
+        assert len(words.split()) > 3 and printed.strip("`\n") and "Warning" not in printed, (
+            solution
+        )
 
 
 @each_chapter

@@ -1,4 +1,6 @@
 import json
+import sys
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -7,7 +9,11 @@ import pytest
 from oracles import METHODS, small_problem
 
 import lad_nb as lad
-from lad_nb.theory._vertices import brute_force
+from lad_nb.methods import _fraser_bennett, _rhodes, _singleton, _zukhovitskii
+from lad_nb.methods._constraints import feasible_point
+from lad_nb.theory._edges import breakpoints, edges, long_step, slope_along
+from lad_nb.theory._multipliers import multipliers
+from lad_nb.theory._vertices import brute_force, vertex
 
 ANSWERS = json.loads((Path(__file__).parent / "data/quantreg-answers.json").read_text())
 VARIANTS = [
@@ -100,3 +106,50 @@ def test_endless_work_is_refused(monkeypatch):
     monkeypatch.setattr("lad_nb.methods._trace.work_limit", lambda p: 30)
     with pytest.raises(lad.ConvergenceError, match="30 cycles.*use lad.solve"):
         lad.singleton(lad.examples.zigzag(), x0=(-1, 5), rule="steepest")
+
+
+def forbid(monkeypatch, *names):
+    """Make some shared routines raise, wherever the package has imported them."""
+    for module in [m for name, m in sys.modules.items() if name.startswith("lad_nb.")]:
+        for name in set(names) & set(vars(module)):
+            monkeypatch.setattr(module, name, lambda *_, name=name: pytest.fail(f"called {name}"))
+
+
+@pytest.mark.parametrize("constraints", [False, True])
+def test_a_jordan_step_is_zukhovitskiis_only_linear_algebra(constraints, monkeypatch):
+    cases = [(seed, small_problem(seed, constraints)) for seed in range(80)]
+    cases = [(seed, p, best) for seed, p in cases if (best := brute_force(p))]
+    forbid(monkeypatch, "eliminate", "edges", "breakpoints", "slide", "slope_along")
+    for seed, p, best in cases:
+        x0 = tuple(np.random.default_rng(seed).integers(-3, 4, p.n).tolist())
+        *_, last = _zukhovitskii.decisions(p, feasible_point(p, x0))
+        assert p.objective(last.now[-p.n :]) == p.objective(best)
+
+
+def test_the_other_methods_decide_without_the_shared_edges(monkeypatch):
+    p = lad.examples.rhodes()
+    x = vertex(p, (0, 1, 2))
+    forbid(monkeypatch, "edges", "breakpoints", "long_step", "slide", "steepest")
+    search = _rhodes.Search(p, x, p.residuals(x), (2, 1, 0))
+    assert list(_rhodes.decisions(search)) and p.objective(search.x) == Fraction(10939, 42)
+    for made in (_singleton.decisions(p, x), _fraser_bennett.decisions(p, x, (0, 1, 2))):
+        assert list(made)[-1].x == search.x
+
+
+@pytest.mark.parametrize("method", METHODS + VARIANTS[:2])
+def test_each_decision_agrees_with_the_shared_routines(method):
+    for seed in range(100):
+        p = small_problem(seed, constraints=method is lad.zukhovitskii and seed % 3 == 1)
+        if not brute_force(p):
+            continue
+        for step in method(p, x0=start(p, seed)).steps:
+            if step.edges:
+                assert list(step.edges) == edges(p, step.basis, step.sides)
+                assert step.multipliers == multipliers(p, step.basis, step.sides)
+            if (move := step.move) and move.length:
+                assert move.edge.slope == slope_along(p, step.sides, move.edge.direction)
+                ahead = breakpoints(p, step.x, step.sides, move.edge)
+                short = method is lad.zukhovitskii or (
+                    not step.edges and method is not lad.singleton
+                )
+                assert move.length == ahead[0 if short else long_step(ahead)].at

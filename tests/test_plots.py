@@ -8,6 +8,8 @@ import nbformat
 import pytest
 from notebooks import execute
 
+import lad_nb as lad
+
 FITS = """
 import lad_nb as lad
 engel, formula = lad.datasets.engel()[:30], "foodexp ~ income"
@@ -56,3 +58,15 @@ def test_in_a_notebook(tmp_path):
     execute(notebook, tmp_path)
     for cell in notebook.cells:
         assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1
+
+
+@pytest.mark.parametrize("terms", ["t + I(t**2)", "bs(t, df=5)", "C(t > 0) + t"])
+def test_a_fitted_curve_is_drawn_as_a_curve(terms):
+    fit = lad.fit(f"y ~ {terms}", {"t": range(-8, 9), "y": lad.examples.rhodes().b})
+    t, y = fit.plot().axes[0].lines[1].get_data()
+    assert len(t) > 100 and y == pytest.approx(fit.predict({"t": t}).to_numpy())
+
+
+def test_a_term_with_no_value_between_the_observations_joins_the_fitted_values():
+    fit = lad.fit("y ~ I(t - t.mean())", {"t": [1, 2, 4, 7, 9], "y": [1, 3, 4, 9, 8]})
+    assert fit.plot().axes[0].lines[1].get_ydata() == pytest.approx(fit.fittedvalues.to_numpy())

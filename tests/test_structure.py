@@ -41,7 +41,12 @@ def test_there_is_no_import_cycle():
 
 
 def part_of(name):
-    homes = {"examples": "theory", "datasets": "regression", "sklearn": "regression"}
+    homes = {
+        "examples": "theory",
+        "exercises": "theory",
+        "datasets": "regression",
+        "sklearn": "regression",
+    }
     return homes.get(part := name.split(".")[1], part)
 
 

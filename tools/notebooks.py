@@ -1,6 +1,7 @@
 """Export, execute and clean the notebooks: `notebooks.py export | check | run [NOTEBOOK ...]`."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from nbclient import NotebookClient
 
 ROOT = Path(__file__).resolve().parent.parent
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+SOLUTION = re.compile(r"```python\n(.*?)```\n(?:\n```text\n.*?```\n)?", re.S)
 
 
 def chapters() -> list[Path]:
@@ -90,11 +92,28 @@ def clean(notebook: nbformat.NotebookNode) -> None:
                     output.execution_count = None
 
 
+def execute_with_solutions(notebook: nbformat.NotebookNode, folder: Path) -> None:
+    """Run a notebook and then its solutions, and write what each prints beneath it."""
+    prose = [cell for cell in notebook.cells if "<summary>Solution" in cell.source]
+    codes = [found[1] for cell in prose for found in SOLUTION.finditer(cell.source)]
+    count = len(notebook.cells)
+    notebook.cells += [nbformat.v4.new_code_cell(code) for code in codes]
+    execute(notebook, folder)
+    solved, notebook.cells = iter(notebook.cells[count:]), notebook.cells[:count]
+
+    def with_output(found: re.Match[str]) -> str:
+        printed = "".join(output.get("text", "") for output in next(solved).outputs)
+        return f"```python\n{found[1]}```\n\n```text\n{printed}```\n"
+
+    for cell in prose:
+        cell.source = SOLUTION.sub(with_output, cell.source)
+
+
 def run(path: Path) -> None:
     """Execute and clean one notebook in place."""
     print(path.name, flush=True)
     notebook = nbformat.read(path, as_version=4)
-    execute(notebook, path.parent)
+    execute_with_solutions(notebook, path.parent)
     clean(notebook)
     nbformat.write(notebook, path)
 

@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ._cycles import starting_point
+from ._jordan import first_tableau, move_up
 from ._limits import admit
-from ._trace import Trace
-from ._zukhovitskii import jordan_descent
-from ..theory._numbers import Point
+from ._tableaux import step_of
+from ._trace import Trace, record
+from ._zukhovitskii import decisions
+from ..theory._certify import certify
+from ..theory._numbers import Point, exact_vector, point
 from ..theory._problem import Problem, all_residuals
 from ..theory._solution import InfeasibleError
 
@@ -25,12 +27,13 @@ def feasible_point(p: Problem, x: Point) -> Point:
     while (broken := all_residuals(p, x)[p.m :] > 0).any():
         k, holding = int(broken.argmax()), np.flatnonzero(~broken)
         one_row = Problem(p.A_ub[[k]], p.b_ub[[k]], p.A_ub[holding], p.b_ub[holding])
-        proof = jordan_descent(one_row, x).certificate
-        if proof.objective > 0:
-            blamed = sorted([k, *(int(i) for i, nu in zip(holding, proof.dual_ub or ()) if nu)])
+        *_, last = decisions(one_row, x)
+        x = point(last.now[-p.n :])
+        if last.now[0] > 0:
+            duals = certify(one_row, x).dual_ub or ()
+            blamed = sorted([k, *(int(i) for i, nu in zip(holding, duals) if nu)])
             names = ", ".join(f"A_ub[{i}]" for i in blamed)
             raise InfeasibleError(f"No x satisfies the constraints. These conflict: {names}")
-        x = proof.x
     return x
 
 # %% ../../nbs/2_methods/06_constraints.ipynb #21e2ce83
@@ -45,8 +48,11 @@ def zukhovitskii(p: Problem, *, x0: Any = None, max_cycles: int | None = None) -
     (Fraction(0, 1),)
     """
     admit(p, "zukhovitskii", constraints=True)
-    start = starting_point(p, x0)
-    trace = jordan_descent(p, feasible_point(p, start), max_cycles)
+    if x0 is None:
+        x0 = move_up(p, first_tableau(p), list(range(p.m))).entries[-p.n :, -1]
+    start = point(exact_vector(x0, "x0", p.n))
+    steps = (step_of(p, decision) for decision in decisions(p, feasible_point(p, start)))
+    trace = record(p, "Zukhovitskii", steps, max_cycles)
     if trace.steps[0].x == start:
         return trace
     note = "The first point broke a constraint, so we start from this one, which breaks none."

@@ -6,14 +6,13 @@
 __all__ = ['MAX_UNKNOWNS', 'MAX_COEFFICIENTS', 'admit', 'choose', 'work_limit', 'refuse_work', 'distinct_planes']
 
 # %% ../../nbs/internals/methods/01_limits.ipynb #0e5d5ca3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import comb
 from typing import Any, NoReturn
 
-from ..theory._numbers import Point
+from ..theory._numbers import Array, Point
 from ..theory._problem import Problem, all_rows
 from ..theory._solution import ConvergenceError
-from ..theory._vertices import zero_rows
 
 MAX_UNKNOWNS = 8
 MAX_COEFFICIENTS = 2_000
@@ -49,13 +48,14 @@ def refuse_work(what: str) -> NoReturn:
     raise ConvergenceError(f"{what}, which is the exact methods' limit here: use lad.solve")
 
 
-def distinct_planes(p: Problem, x: Point, basis: Sequence[int]) -> list[int]:
-    """One row for each plane through a vertex, the basis first. Raises if they are too many."""
-    rows = all_rows(p)
+def distinct_planes(
+    p: Problem, rows: Array, basis: Sequence[int], zero: Iterable[int]
+) -> list[int]:
+    """One of the `zero` rows for each plane, the basis first. Raises if they are too many."""
     planes: dict[Point, int] = {}
-    for row in [*basis, *zero_rows(p, x)]:
+    for row in dict.fromkeys([*basis, *zero]):
         if leading := next((a for a in rows[row] if a), None):
-            planes.setdefault(tuple(rows[row] / leading), row)
+            planes.setdefault(tuple(rows[row] / leading), int(row))
     if (lines := comb(len(planes), max(len(basis) - 1, 0))) > work_limit(p):
         refuse_work(f"{lines:,} lines meet at a degenerate vertex, more than {work_limit(p):,}")
     return list(planes.values())

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..methods._cycles import approach, arrive, basis_at, observe, releasing
-from ..methods._perturbation import displaced_residual
+from ..methods._cycles import approach, arrive, basis_among, observe, releasing
+from ..methods._perturbation import Displaced, displaced_distance, displaced_residual
 from ..methods._trace import Move, Step, in_words
 from ..theory._certify import Certificate, certify
 from ..theory._edges import Edge, breakpoints, long_step, sides_at
-from ..theory._numbers import Array, Point, point
+from ..theory._numbers import Point, point
 from ..theory._problem import Problem, all_residuals, all_rows, label
 from ..theory._text import show
 from ..theory._vertices import inverse, zero_rows
@@ -54,19 +54,20 @@ def step_at(p: Problem, position: Position) -> Step:
     x, basis, edge, _ = position
     rows, C = all_rows(p), inverse(all_rows(p)[list(basis)])
 
-    def residual(row: int, *others: int) -> Array:
-        displaced = {k: 1 if k < p.m else -1 for k in sorted({row, *others, *basis})}
-        return displaced_residual(row, basis, rows[row] @ C, displaced)
+    def displaced(*among: int) -> Displaced:
+        return {k: 1 if k < p.m else -1 for k in sorted({*among, *basis})}
 
     sides = list(sides_at(p, x))
     for row in set(zero_rows(p, x)) - set(basis):
-        sides[row] = int(np.sign(next(filter(None, residual(row)))))
+        residual = displaced_residual(row, basis, rows[row] @ C, displaced(row))
+        sides[row] = int(np.sign(next(filter(None, residual))))
     if edge is None:
         return observe(p, x, basis, "", sides=tuple(sides))
 
     def compare(i: int, k: int) -> int:
-        rates = rows[[i, k]] @ np.array(edge.direction)
-        return -1 if tuple(residual(i, k) / -rates[0]) < tuple(residual(k, i) / -rates[1]) else 1
+        d, fixed = np.array(edge.direction), displaced(i, k)
+        one, other = (displaced_distance(j, basis, rows[j] @ C, rows[j] @ d, fixed) for j in (i, k))
+        return -1 if one < other else 1
 
     ahead = breakpoints(p, x, tuple(sides), edge, cmp_to_key(compare))
     return observe(p, x, basis, "", Move(edge, tuple(ahead)), sides=tuple(sides))
@@ -172,7 +173,7 @@ def opening(step: Step) -> Choice:
     for slide in approach(p, step.x):
         assert slide.move is not None
         x = arrive(slide.x, slide.move)
-    basis = tuple(sorted(basis_at(p, x, () if len(p.b_ub) else step.basis)))
+    basis = tuple(sorted(basis_among(p, zero_rows(p, x), () if len(p.b_ub) else step.basis)))
     if x != step.x:
         reply = (
             f"You play from vertex to vertex, and the point with R = {show(step.objective)} was "

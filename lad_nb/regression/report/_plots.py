@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..design._design import Design
+from ..design._design import Design, rows_for
 from ...theory._canvas import BLUE, GREY, ORANGE, canvas, wrapped
 from ...theory._numbers import Array
 from ...theory._text import INK, PAPER
@@ -21,8 +21,8 @@ from ...theory._text import INK, PAPER
 MOST_POINTS = 5_000
 
 # %% ../../../nbs/internals/regression/report/03_plots.ipynb #057007e4
-def _scatter(ax: Any, x: Array, y: Array, fit: Any, xlabel: str, ylabel: str) -> Array:
-    """Draw and label the points. Returns the rows for a curve through them, from left to right."""
+def _scatter(ax: Any, x: Array, y: Array, fit: Any, xlabel: str, ylabel: str) -> None:
+    """Draw and label the points."""
     m, (width, height) = len(x), ax.get_position().size * ax.figure.get_size_inches()
     shown = np.random.default_rng(0).choice(m, min(m, MOST_POINTS), replace=False)
     shown = np.union1d(shown, np.argsort(abs(fit.resid.to_numpy()))[-50:])
@@ -31,8 +31,18 @@ def _scatter(ax: Any, x: Array, y: Array, fit: Any, xlabel: str, ylabel: str) ->
     ax.set(xlabel=wrapped(xlabel, 0.9 * width), ylabel=wrapped(ylabel, 0.9 * height))
     if len(shown) < m:
         ax.set_title(f"{len(shown):,} of {m:,} rows")
-    rows = np.union1d(shown, [x.argmin(), x.argmax()])
-    return rows[x[rows].argsort()]
+
+# %% ../../../nbs/internals/regression/report/03_plots.ipynb #2025314d
+def _along(design: Design, t: Array) -> tuple[Array, Array]:
+    """Rising values of the one predictor, which takes the values t, and the rows of X there."""
+    grid = np.linspace(t.min(), t.max(), 400)
+    try:
+        with np.errstate(all="ignore"):
+            return grid, rows_for(design, grid[:, None]).dense()
+    except ValueError:
+        distinct = np.unique(t, return_index=True)[1]
+        rows = distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), 400), dtype=int)]
+        return t[rows], design.X.values[rows]
 
 
 def plot_fit(fit: Any, ax: Any = None) -> Figure:
@@ -41,12 +51,11 @@ def plot_fit(fit: Any, ax: Any = None) -> Figure:
     name = "median" if fit.tau == 0.5 else f"quantile {fit.tau:g}"
     if design.predictor:
         label, t = design.predictor
-        rows = _scatter(ax, t, design.y, fit, label, design.response)
-        ax.plot(
-            t[rows], design.X.values[rows] @ fit.solution.x, color=BLUE, linewidth=2, label=name
-        )
-        mean = design.X.values[rows] @ design.X.least_squares(design.y, design.w)
-        ax.plot(t[rows], mean, "--", color=ORANGE, label="least squares")
+        _scatter(ax, t, design.y, fit, label, design.response)
+        grid, X = _along(design, t)
+        ax.plot(grid, X @ fit.solution.x, color=BLUE, linewidth=2, label=name)
+        mean = X @ design.X.least_squares(design.y, design.w)
+        ax.plot(grid, mean, "--", color=ORANGE, label="least squares")
     else:
         fitted, resid = fit.fittedvalues.to_numpy(), fit.resid.to_numpy()
         _scatter(ax, fitted, resid, fit, f"fitted {design.response}", "residual")
@@ -64,12 +73,13 @@ def plot_lines(fits: list[Any], ax: Any = None) -> Figure:
             "predict() with the other predictors held fixed"
         )
     ax, (label, t) = canvas()[1] if ax is None else ax, design.predictor
-    rows = _scatter(ax, t, design.y, fits[len(fits) // 2], label, design.response)
+    _scatter(ax, t, design.y, fits[len(fits) // 2], label, design.response)
+    grid, X = _along(design, t)
     named = np.linspace(0, len(fits) - 1, min(len(fits), 10)).round()
     for k, fit in reversed(list(enumerate(fits))):
         colour = colormaps["viridis"](0.85 * k / max(len(fits) - 1, 1))
         name = f"τ = {fit.tau:g}" if k in named else None
-        ax.plot(t[rows], design.X.values[rows] @ fit.solution.x, color=colour, label=name)
+        ax.plot(grid, X @ fit.solution.x, color=colour, label=name)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, labelcolor=INK)
     return ax.figure
 
