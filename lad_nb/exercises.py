@@ -154,7 +154,9 @@ def _decrease() -> _Cases:
         hint = " Every row at zero adds its |v| to the limit." if sum(r == 0) > 1 else ""
         return "R does fall along this line." if falls else f"R falls in neither direction.{hint}"
 
-    for p in _problems((2, 3)):
+    plain = list(_problems((2, 3)))
+    crowded = [Problem(p.A, [0] * (p.n + 1) + list(p.b[p.n + 1 :])) for p in plain]
+    for p in plain + crowded:
         basis = _first_basis(p)
         r = p.residuals(vertex(p, basis))
         for v in (p.A @ inverse(p.A[basis])).T:

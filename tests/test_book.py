@@ -184,3 +184,12 @@ def test_names_load_lazily(use, unloaded):
 def test_editors_see_the_same_names():
     declared = re.findall(r"import (\w+) as \1", inspect.getsource(lad))
     assert sorted(declared) == sorted(lad.__all__) == dir(lad)
+
+
+def test_every_message_on_the_troubleshooting_page_is_one_that_the_package_gives():
+    page = prose(nbformat.read(ROOT / "nbs/reference/07_troubleshooting.ipynb", 4))
+    quoted = re.findall(r"`([^`]+)`", " ".join(re.findall(r"^\| (`.*?) \|", page, flags=re.M)))
+    trees = map(ast.parse, modules(ROOT).values())
+    texts = [str(n.value) for tree in trees for n in ast.walk(tree) if isinstance(n, ast.Constant)]
+    assert len(quoted) > 40
+    assert [words for words in quoted if not any(words in text for text in texts)] == []

@@ -41,7 +41,7 @@ def test_example_2(any_page, tmp_path):
         page.keyboard.press("ArrowLeft")
         expect(words).to_contain_text("Exchange. Row 17")
         page.get_by_label("Split cycles").uncheck()
-        expect(words).to_contain_text(re.compile("There is a way down.*Row 17 enters"))
+        expect(words).to_contain_text(re.compile("With that shift.*Row 17 enters"))
         page.keyboard.press("Home")
         press(page, "Next")
         expect(words).to_contain_text("from 44 to 28")

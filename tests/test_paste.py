@@ -70,6 +70,8 @@ def test_pasted_tables(text):
         ("x\ty\n1\t\n2\t", "Line 2 has an empty cell"),
         (",x,y\na,1,2\nb,3,4\nTotal,4,6", "Line 4, “Total”, looks like a summary"),
         ("x\ty\n1\t1,200.25\n2\t1,300", "Line 3: the comma.*thousands"),
+        ("x\ty\n1\t1.200\n2\t990", "Line 2: the point.*thousands"),
+        ("x\ty\n2020-01-01\t1\n2020-02-01\t2", "Line 2.*each date"),
         ("1.250;980\n2;4", "Line 1: the point.*thousands"),
     ],
 )

@@ -55,6 +55,6 @@ def zukhovitskii(p: Problem, *, x0: Any = None, max_cycles: int | None = None) -
     trace = record(p, "Zukhovitskii", steps, max_cycles)
     if trace.steps[0].x == start:
         return trace
-    note = "The first point broke a constraint, so we start from this one, which breaks none."
+    note = "The starting point has been moved here, so that it obeys the constraints."
     first = replace(trace.steps[0], note=note)
     return replace(trace, steps=(first, *trace.steps[1:]))

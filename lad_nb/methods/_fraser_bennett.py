@@ -227,7 +227,8 @@ def _reason(p: Problem, x: Point, state: State, move: Move | None) -> str:
         return f"{start}{NO_EDGE_FALLS} [every Σ lies between 0 and 2]."
     way = "forward" if move.edge.side == state.signs[move.leaving] else "backward"
     edge = f"edge {state.basis.index(move.leaving) + 1}, {way}"
-    return f"{start}There is a way down, since {releasing(p, move.edge)} [{edge}]."
+    lead = "With that shift," if extra else "There is a way down, since"
+    return f"{start}{lead} {releasing(p, move.edge)} [{edge}]."
 
 # %% ../../nbs/2_methods/08_fraser_bennett.ipynb #67c1efdd
 def fraser_bennett(

@@ -108,6 +108,11 @@ def in_words(p: Problem, rows: tuple[int, ...]) -> str:
     noun = "constraint" if min(rows) >= p.m else "row"
     if len(rows) == 1:
         return f"{noun} {label(p, rows[0])}"
+    if min(rows) < p.m <= max(rows):
+        kinds = [
+            tuple(row for row in rows if (row < p.m) == equation) for equation in (True, False)
+        ]
+        return " and ".join(in_words(p, kind) for kind in kinds)
     if len(rows) > 7:
         return f"{noun}s {row_names(p, rows, limit=5)}"
     return f"{noun}s {row_names(p, rows[:-1])} and {label(p, rows[-1])}"

@@ -112,7 +112,9 @@ def _draw_heading(picture: Picture, scene: Scene, steps: tuple[Step, ...], phase
     if phase == "walk" and move and move.length:
         R += f" → {show(step.problem.objective(arrive(step.x, move)), 8, 5)}"
     elif "/" in R:
-        R += f" ≈ {decimal(step.objective, 5)}"
+        rounded = decimal(step.objective, 5)
+        is_exact = "e" not in rounded and Fraction(rounded) == step.objective
+        R += f" {'=' if is_exact else '≈'} {rounded}"
     style: dict[str, Any] = {"va": "top", "fontsize": 10, "weight": "bold"}
     picture.text(0.012, 0.99, heading, gid="heading", **style)
     picture.text(0.985, 0.99, R, ha="right", **style)

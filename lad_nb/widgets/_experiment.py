@@ -62,8 +62,8 @@ def draw_experiment(experiment: Experiment, value: Fraction, every_row: bool = T
     A, curve, tried = floats(p.A), as_curve(p), sorted(experiment.fits)
     places = np.column_stack([curve.t if curve else np.arange(1, p.m + 1), floats(p.b)])
     picture = Live(880, 320)
-    left = picture.panel("fits", 72, 40, 390, 252)
-    right = picture.panel("history", 545, 40, 325, 252)
+    left = picture.panel("fits", 84, 40, 378, 246)
+    right = picture.panel("history", 554, 40, 316, 246)
     looks = [("least absolute deviations", BLUE, "-", "_"), ("least squares", ORANGE, "--", "x")]
     for k, (name, colour, line, marker) in enumerate(looks):
         now, style = experiment.fits[value][k], {"color": colour, "gid": name, "mew": 2}
@@ -73,7 +73,7 @@ def draw_experiment(experiment: Experiment, value: Fraction, every_row: bool = T
         right.plot(floats(tried), history, line, color=colour)
         right.plot(floats(value), A[row] @ now, "o", color=colour)
     left.plot(*places.T, "o", color=INK, markersize=4)
-    left.plot(*places[row], "D", color=INK, fillstyle="none", markersize=11)
+    left.plot(*places[row], "D", color=INK, fillstyle="none", markersize=11, clip_on=False)
     across = plain(clipped(curve.name)) if curve else "row"
     left.set(xlim=left.get_xlim(), ylim=ends, xlabel=across, ylabel=plain(clipped(p._response)))
     right.axvline(floats(value), color=GREY, linewidth=0.8)

@@ -68,7 +68,7 @@ METHODS: dict[str, tuple[Callable[..., Trace], dict[str, dict[str, Any]]]] = {
 def what_was_read(p: Problem) -> str:
     """The first rows of a pasted table, under the names that its columns were given."""
     rows = [[written(value).replace("-", "−") for value in (*a, b)] for a, b in zip(p.A, p.b)]
-    caption = f"Read {p.m} rows. The last column is b."
+    caption = f"Read {p.m} row{'s' * (p.m > 1)}. The last column is b."
     return card("", html_table([*p.names, p._response], rows, caption, limit=5))
 
 
@@ -115,7 +115,8 @@ class Explorer(Illustrated):
     def _size(self) -> str:
         p, row = self._dragger.problem, self._dragger.experiment.row
         value = written(p.b[row]).replace("-", "−")
-        return f"{p.m} rows and {p.n} unknowns. Row {row + 1} has b = {value}."
+        fixed = " The constraints keep their right-hand sides when b moves." if len(p.b_ub) else ""
+        return f"{p.m} rows and {p.n} unknowns. Row {row + 1} has b = {value}.{fixed}"
 
     def _say(self, message: str) -> None:
         box = f'<div style="height:38px;padding:0 8px;overflow:auto">{as_text(message)}</div>'

@@ -118,12 +118,14 @@ def _rows_on_offer(step: Step, move: Move) -> Iterator[Choice]:
 # %% ../../nbs/internals/widgets/10_game.ipynb #703a4438
 def _edges_on_offer(step: Step, position: Position) -> Iterator[Choice]:
     p = step.problem
+    shifted = "with the shift, " if len(zero_rows(p, step.x)) > len(step.basis) else ""
     for k, edge in enumerate(step.edges):
         assert edge.row is not None
         sign, z = "+−"[edge.side < 0], step.multipliers[step.basis.index(edge.row)]
         name = f"release {label(p, edge.row)} to {sign}"
         if edge.slope < 0:
-            yield Choice(name, k, f"Yes: {releasing(p, edge)}.", position._replace(edge=edge))
+            reply = f"Yes: {shifted}{releasing(p, edge)}."
+            yield Choice(name, k, reply, position._replace(edge=edge))
         else:
             working = f"which is {int(edge.row < p.m)} {sign} ({show(z)})"
             effect = "R rises that way" if edge.slope else "R stays level that way"

@@ -28,6 +28,8 @@ def ungrouped(cell: str) -> str:
 
 def _remedy(cell: str) -> str:
     """What to do about a cell that is not a number."""
+    if re.match(r"[0-9]+([-/.:])[0-9]+\1[0-9]+", cell):
+        return "Replace each date or time by one number, such as the year or a count of days."
     if re.fullmatch(r"\W*[0-9][0-9\W]*", cell):
         return "Give the cells the General format, with no units, brackets or spaces."
     return "Remove any column of text, row of totals, or row with a gap."
@@ -67,6 +69,12 @@ _THOUSANDS = "[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 Cells = dict[int, list[str]]  # By the number of their line.
 
 
+def _in_hundreds(table: Cells, sign: str) -> bool:
+    """Whether a column has a whole number of three digits beside a number with this sign."""
+    columns = [" ".join(column) for column in zip(*table.values())]
+    return any(sign in text and re.search(r"(?<!\S)[+-]?[0-9]{3}(?!\S)", text) for text in columns)
+
+
 def refuse_thousands(table: Cells, mark: str) -> None:
     """Raise if the commas or points inside numbers may separate thousands."""
     cells = [(line, cell) for line, row in table.items() for cell in row]
@@ -75,7 +83,9 @@ def refuse_thousands(table: Cells, mark: str) -> None:
         doubtful = [c for c in signed if re.fullmatch(_THOUSANDS, c[1])]
         mixed = any(other in cell for _, cell in cells)
         usual = (sign == ",") == (mark == ";")  # The decimal sign that goes with this separator.
-        if doubtful and (mixed or (not usual and doubtful == signed)):
+        if doubtful and (
+            mixed or (doubtful == signed and (not usual or _in_hundreds(table, sign)))
+        ):
             line, cell = doubtful[0]
             raise ValueError(
                 f"Line {line}: the {name} in “{cell}” may mark decimals or thousands. "

@@ -35,7 +35,7 @@ class Live(Picture):
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8.5, length=2.5, pad=2)
         ax.locator_params(nbins=6)
-        ax.ticklabel_format(scilimits=(-3, 6))
+        ax.ticklabel_format(scilimits=(-3, 7))
         return ax
 
 
@@ -122,7 +122,7 @@ def with_decimals(layer: str) -> str:
 
     def both(found: re.Match[str]) -> str:
         style, text = found[1], found[2]
-        rounded = in_decimals(re.sub(r"\S+ ≈ ", "", text))
+        rounded = in_decimals(re.sub(r"\S+/\S+ [≈=] ", "", text))
         forms = {"exact": text, "rounded": rounded}
         return "".join(f'<text class="{kind}"{style}>{form}</text>' for kind, form in forms.items())
 

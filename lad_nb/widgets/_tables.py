@@ -76,7 +76,13 @@ def _revealed(
     columns = columns_of(table)[: None if step.move else table.early]
     if certificate and certificate.dual is not None and phase != "start":
         u = [*certificate.dual, *(certificate.dual_ub or ())]
-        columns.append(("dual u", tuple(None if i is None else u[i] for i in table.owners)))
+        r = all_residuals(step.problem, step.x)
+
+        def by_line(values: Any) -> tuple[Any, ...]:
+            return tuple(None if i is None else values[i] for i in table.owners)
+
+        columns = [("r", by_line(r)) if c[0] == "|r|" else c for c in columns if c[0] != "0 ="]
+        columns.append(("dual u", by_line(u)))
     texts = _as_texts(columns, decimals)[: table.early if phase == "test" else None]
     return [column for column in texts if column]
 
@@ -131,6 +137,10 @@ _SYMBOLS = {
     "slope": "how fast R changes as we set out. Downhill is negative",
     "z": "a basis row's multiplier. Releasing the row costs 1, and the other rows add z on its + "
     "side or −z on its − side. So an edge falls if z is outside its bar",
+    "paler bar": "other rows at zero raise that cost above 1, to the limit. Fraser and Bennett, "
+    "and Your turn, instead shift those rows off zero by a hair, which changes z and the slopes",
+    "c1, c2": "constraints, if there are any. Their r may not be positive, so one in the basis can "
+    "only be released inward. That costs nothing, and its edge falls if z is positive",
     "λ": "the distance along the way that we walk. In a table, where that row reaches zero",
     "dual u": "one weight a row, which together prove that no x does better",
     "[ … ]": "what the method's paper calls the step",
@@ -148,7 +158,7 @@ _COLUMNS = {
     "met": "the order in which the walk meets the rows",
     "const.": "each line gives its quantity as a sum of multiples of the headings, and this "
     "constant. At a vertex the headings are 0, so it is the value. A box marks the entry on which "
-    "the exchange pivots, and an edge falls if |z| is above its limit",
+    "the exchange pivots, and the slopes of a column's edges are its limit ± z",
     "now": "the quantity's value at this point",
 }
 

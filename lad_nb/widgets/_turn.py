@@ -24,9 +24,9 @@ AGAIN = "play again"
 def _question(step: Step) -> str:
     if step.move:
         return "At which row will you stop? R is lowest where the slope stops being negative."
-    ask = "Which basis row will you release, and to which side? Choose an edge that falls."
+    ask = "Release a basis row along an edge that falls, or claim that this is the minimum."
     if extra := tuple(row for row in zero_rows(step.problem, step.x) if row not in step.basis):
-        return f"Also at zero, but imagined a hair off it: {in_words(step.problem, extra)}. {ask}"
+        return f"Also at zero, but shifted off it by a hair: {in_words(step.problem, extra)}. {ask}"
     return ask
 
 

@@ -55,12 +55,12 @@ def about_ending(certificate: Certificate) -> str:
     """The verdict on the last point, with its proof."""
     if certificate.dual is None:
         return str(certificate)
-    balance = "add up to zero, so no x"
+    balance = "add up to zero, so no x can have R"
     if certificate.dual_ub:
-        balance = "balance the constraints' push, so no x that obeys those"
+        balance = "balance the constraints, whose own weights may be any size. So R cannot go"
     return (
-        f"{certificate} The dual u proves it: these weights lie between −1 and 1, and make the "
-        f"rows of A {balance} can have R below u·r = {show(certificate.objective)}."
+        f"{certificate} The dual u proves that none is lower: these weights, from −1 to 1, make "
+        f"the rows of A {balance} below u·r = {show(certificate.objective)}."
     )
 
 
@@ -68,6 +68,9 @@ def about_start(step: Step) -> str:
     """The problem, and where the walk begins."""
     p = step.problem
     size = f"{p.m} row{'s' * (p.m > 1)} (equations) and {p.n} unknown{'s' * (p.n > 1)}"
+    if len(p.b_ub):
+        limits = in_words(p, tuple(range(p.m, len(step.sides))))
+        size += f", and the {limits}, where r may not be positive"
     plan = "Each cycle walks downhill until another row has r = 0."
     if step.edges:
         plan = (
