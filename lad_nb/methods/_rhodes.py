@@ -128,8 +128,8 @@ def _cycles(p: Problem, x: Point) -> Iterator[Step]:
 def rhodes(p: Problem, *, x0: Any = None, max_cycles: int | None = None) -> Trace:
     """Minimise a Problem by Rhodes' recursive method (1930), and return the trace.
 
-    The walk starts at `x0`, or at the vertex of the first independent rows. Each cycle is a
-    line search that moves. `max_cycles` stops it early. Constraints are refused.
+    The walk starts at `x0`, or at the vertex of the first independent rows. Each cycle but the
+    last is a line search that moves. `max_cycles` stops it early. Constraints are refused.
 
     >>> lad.rhodes(lad.examples.rhodes()).solution.objective
     Fraction(10939, 42)

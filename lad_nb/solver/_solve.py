@@ -118,7 +118,7 @@ def solve(
     max_iter    the most iterations to make in all: exchanges, and interior-point steps
     progress    show a bar if the work takes more than a moment
     engine      "numpy", "numba", or "auto" for NumPy until compiled code is worth loading.
-                The default is LAD_NB_ENGINE, or else "auto". All give the same answer
+                The default is LAD_NB_ENGINE, or else "auto". All reach the same minimum
 
     Returns a vertex whose certificate has been checked. Without constraints, a column that is
     a combination of earlier ones gets the coefficient 0. Raises InfeasibleError if the

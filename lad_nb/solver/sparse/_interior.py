@@ -80,9 +80,9 @@ def path(
         )
         mu = (max(rest, 0) / gap) ** 3 * gap / (2 * len(b))
 
-        a, c = (mu - du * d_minus) / p, (mu + du * d_plus) / q
-        dx, du = newton_step(normal, u, r + a - c)
-        d_minus, d_plus = a - minus - below * du, c - plus + above * du
+        a_over_p, c_over_q = (mu - du * d_minus) / p, (mu + du * d_plus) / q
+        dx, du = newton_step(normal, u, r + a_over_p - c_over_q)
+        d_minus, d_plus = a_over_p - minus - below * du, c_over_q - plus + above * du
         dual, primal = longest(-du / p, du / q), longest(-d_minus / minus, -d_plus / plus)
         du *= dual
         point = Interior(
