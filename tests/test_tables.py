@@ -179,3 +179,59 @@ def under_units(d):
 def test_errors_name_the_cause(d, call, message):
     with pytest.raises((TypeError, ValueError), match=re.escape(message)):
         call(d)
+
+
+@pytest.mark.parametrize("amount", ["₹{}", "₩{}", "{} ₽", "＄{}", "€{}"])
+def test_amounts_in_any_currency_are_not_categories(d, amount):
+    with pytest.raises(ValueError, match="looks like numbers"):
+        lad.fit("y ~ cost", d.assign(cost=d.k.map(amount.format)))
+
+
+@pytest.mark.parametrize("pair", [("Li\u00e8ge", "Lie\u0300ge"), ("Gent", "Ｇｅｎｔ")])
+def test_one_level_in_two_unicode_forms(d, pair):
+    table = d.assign(g=d.g.replace(dict(zip("pq", pair))))
+    with pytest.warns(UserWarning, match="two Unicode forms"):
+        lad.fit("y ~ g", table)
+    assert len(lad.fit("y ~ g", table.assign(g=table.g.str.normalize("NFKC"))).params) == 2
+
+
+def test_categories_of_polars_and_narwhals(d):
+    pl, nw = pytest.importorskip("polars"), pytest.importorskip("narwhals")
+    table = pl.DataFrame({"y": d.y.tolist(), "g": d.g.tolist(), "k": d.k.astype(str).tolist()})
+    table = table.cast({"g": pl.Enum(["r", "p", "q"]), "k": pl.Categorical})
+    for data in (table, nw.from_native(table)):
+        fit = lad.fit("y ~ g + k", data)
+        assert list(fit.params.index[1:4]) == ["g[T.p]", "g[T.q]", "k[T.2]"]
+        assert fit.loss == pytest.approx(lad.fit("y ~ g + C(k)", d).loss)
+
+
+@pytest.mark.parametrize("term", ["I(~flag)", "I(flag & (b > 4))", "I(~flag * np.log(b))"])
+def test_a_nullable_boolean_is_still_a_boolean(d, term):
+    table = d.assign(flag=d.flag.astype("boolean").mask(d.index == 3))
+    with pytest.warns(UserWarning, match="Dropped 1 of"):
+        fit = lad.fit(f"y ~ a + {term}", table)
+    plain = lad.fit(f"y ~ a + {term}", d.drop(3))
+    assert fit.params.tolist() == pytest.approx(plain.params.tolist())
+    expected = plain.predict(d[:5]).mask(d.index[:5] == 3)
+    assert fit.predict(table[:5]).tolist() == pytest.approx(expected.tolist(), nan_ok=True)
+
+
+@pytest.mark.parametrize("term", ["bs(a, df=4)", "bs(np.sqrt(a), df=4):g"])
+def test_a_row_outside_a_spline_spoils_only_itself(d, term):
+    fit, new = lad.fit(f"y ~ {term}", d), d[:3].assign(a=[d.a[0], 100, np.nan])
+    with pytest.warns(UserWarning, match=r"Row 1 is outside the range.*\(1 in all"):
+        found = fit.predict(new)
+    assert found[0] == pytest.approx(fit.fittedvalues[0]) and found[1:].isna().all()
+    with pytest.warns(UserWarning, match="outside the range"):
+        assert fit.predict(new[1:2]).isna().all()
+
+
+def test_a_product_over_all_the_rows_is_not_predicted(d):
+    with pytest.raises(ValueError, match="depends on the other rows"):
+        lad.fit("y ~ I(a / np.matmul(a, a))", d).predict(d[:3])
+
+
+def test_the_message_for_an_unseen_level_counts_those_that_it_leaves_out(d):
+    fit = lad.fit("y ~ C(unit)", d.assign(unit=np.arange(80) % 30))
+    with pytest.raises(ValueError, match="19 and 10 more"):
+        fit.predict({"unit": [99]})

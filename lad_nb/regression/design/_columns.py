@@ -8,6 +8,7 @@ __all__ = ['Columns', 'has_names', 'as_table', 'absent', 'refuse_disguised', 'wa
 
 # %% ../../../nbs/internals/regression/design/01_columns.ipynb #f0df1723
 import re
+import unicodedata
 import warnings
 from decimal import Decimal
 from difflib import get_close_matches
@@ -33,6 +34,10 @@ def has_names(values: Any) -> bool:
 def _foreign(column: Any) -> Any:
     """A column of polars or Arrow in a form that pandas reads, with its levels in order."""
     library = type(column).__module__.partition(".")[0]
+    if library == "narwhals":
+        return _foreign(column.to_native())
+    if library == "polars" and type(column.dtype).__name__ == "Categorical":
+        return pd.Categorical(column.to_list())
     if library == "polars" and type(column.dtype).__name__ == "Enum":
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
     if library == "pyarrow":
@@ -88,16 +93,22 @@ def absent(name: str, columns: list[str]) -> ValueError:
     return ValueError(f"The data have no column {name!r}. Did you mean {close[0]!r}?{quoting}")
 
 # %% ../../../nbs/internals/regression/design/01_columns.ipynb #22569284
-_NUMBER = r"[(<>]?[-+−–]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d\s.,'’_]*(e[-+]?\d+)?\s*[%$€£¥‰]?\)?"
+_NUMBER = r"[(<>]?[-+−–]?\s*[$]?\s*[-+−]?[.,]?\d[\d\s.,'’_]*(e[-+]?\d+)?\s*[%$‰]?\)?"
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([ T].*)?"
 _MISSING = r"[-–—.?]*|#?n[/.]?a\.?|nan|null|none|missing"
 _IDS = "If they are identifiers, convert it first with .astype('category')."
 _DECLARE = "If its values are categories, say so with .astype('category'), or C(...) in a formula."
 
 
+def _standard(text: str) -> str:
+    """Text without spaces around it, in Unicode's usual form, and with $ for any currency sign."""
+    usual = unicodedata.normalize("NFKC", text.strip())
+    return "".join("$" if unicodedata.category(c) == "Sc" else c for c in usual)
+
+
 def _mostly(pattern: str, counts: pd.Series) -> bool:
     """Whether half of the values match a pattern. A thousand different ones are enough to tell."""
-    some = [(text.strip(), times) for text, times in counts.iloc[:1000].items()]
+    some = [(_standard(text), times) for text, times in counts.iloc[:1000].items()]
     votes = [
         times if re.fullmatch(pattern, text, re.IGNORECASE) else -times
         for text, times in some
@@ -127,7 +138,7 @@ def refuse_disguised(column: pd.Series, name: str) -> None:
     if _mostly(_NUMBER, counts):
         unread = list(counts.index[pd.to_numeric(counts.index, errors="coerce").isna()])
         odd = [*unread, *counts.index][0]
-        word = not re.fullmatch(f"{_NUMBER}|{_MISSING}", odd.lower())
+        word = not re.fullmatch(f"{_NUMBER}|{_MISSING}", _standard(odd).lower())
         heading = word and odd == column.iloc[0] and counts[odd] == 1
         units = " That is its first row: if it holds units, read the file with skiprows=[1]."
         raise ValueError(
@@ -171,8 +182,15 @@ def _doubt(counts: pd.Series) -> str:
             return f"looks like {cause}, such as {counts.index[0]!r}"
     spellings: dict[str, str] = {}
     for text in counts.index:
-        if (first := spellings.setdefault(" ".join(text.casefold().split()), text)) != text:
-            return f"holds both {first!r} and {text!r}, which differ only in case or spacing"
+        usual = unicodedata.normalize("NFKC", text)
+        if (first := spellings.setdefault(" ".join(usual.casefold().split()), text)) == text:
+            continue
+        if unicodedata.normalize("NFKC", first) == usual:
+            return (
+                f"holds both {first!a} and {text!a}, which are one text in two Unicode forms "
+                "(.str.normalize('NFKC') merges them)"
+            )
+        return f"holds both {first!r} and {text!r}, which differ only in case or spacing"
     return ""
 
 # %% ../../../nbs/internals/regression/design/01_columns.ipynb #a708e707

@@ -16,7 +16,15 @@ import pandas as pd
 from formulaic import FactorValues
 from formulaic.errors import FormulaicError
 
-from ._columns import Columns, as_table, has_names, numbers, pick
+from lad_nb.regression.design._columns import (
+    Columns,
+    as_table,
+    has_names,
+    numbers,
+    pick,
+    some_names,
+    warn,
+)
 from ._formulas import Model, labelled
 from ._names import Variable
 from ._rowwise import is_rowwise
@@ -203,7 +211,7 @@ def _as_levels(column: pd.Series, dtype: pd.CategoricalDtype, label: str) -> pd.
     if unseen := [level for level in found.tolist() if level not in known]:
         raise ValueError(
             f"{label!r} has the level {unseen[0]!r}, which the fit never saw. "
-            f"It knows {list(known)[:20]}."
+            f"It knows {some_names([*map(repr, known)])}."
         )
     recode = np.array([*(known[level] for level in found.tolist()), -1])
     return pd.Series(pd.Categorical.from_codes(recode[codes], dtype=dtype), column.index)
@@ -236,6 +244,17 @@ def to_matrix(encoding: Encoding, values: dict[str, Values], m: int) -> Any:
     return _matrix(model, spec, values, m)[0]
 
 
+def _warn_of_range(variable: Variable, columns: Columns, values: Values, index: pd.Index) -> None:
+    """Warn if a spline has left gaps in rows that had none."""
+    if values.gaps.any() and any("lower_bound" in learnt for learnt in values.state.values()):
+        lost = values.gaps & np.all([columns[name].notna() for name in variable.columns], axis=0)
+        if lost.any():
+            warn(
+                f"Row {index[lost.argmax()]!s} is outside the range on which {variable.label} was "
+                f"fitted, so its prediction is NaN ({lost.sum():,} in all)."
+            )
+
+
 def encode(encoding: Encoding, new: Any) -> Matrix:
     """The rows of X for new data."""
     model, spec = encoding.model, encoding.spec
@@ -245,6 +264,7 @@ def encode(encoding: Encoding, new: Any) -> Matrix:
     values, every = {}, np.ones(len(table), bool)
     for alias, variable in model.variables.items() if len(table) else ():
         values[alias] = evaluate(variable, columns, encoding.states.get(alias, {}), every)
+        _warn_of_range(variable, columns, values[alias], table.index)
         if alias in encoding.training:
             _refuse_companions(variable, columns, values[alias], *encoding.training[alias])
     rows = ~np.any([~every, *(some.gaps for some in values.values())], axis=0)

@@ -70,9 +70,11 @@ def _stateful(
     try:
         return transform(x, *args, _state=state[key], **kw)
     except ValueError:
-        if used.all() or not column:
+        if not column:
             raise
-        return transform(np.where(used, x, np.nan), *args, _state=state[key], **kw)
+        low, high = state[key].get("lower_bound", -np.inf), state[key].get("upper_bound", np.inf)
+        within = used & (low <= np.asarray(x)) & (np.asarray(x) <= high)
+        return transform(np.where(within, x, np.nan), *args, _state=state[key], **kw)
 
 
 def _categories(state: State, calls: Iterator[int], x: Any, /, *args: Any, **kw: Any) -> Any:
@@ -174,6 +176,26 @@ def sees_gaps(variable: Variable) -> tuple[set[str], bool]:
         seen |= {name} if uses & tested or set() < uses <= filled else set()
     return seen, bool(filled)
 
+# %% ../../../nbs/internals/regression/design/04_variables.ipynb #10567107
+def _flags(variable: Variable, columns: Columns) -> Columns:
+    """The columns of zeros and ones that an expression uses as booleans, as booleans."""
+    operands: list[ast.AST] = []
+    for node in ast.walk(ast.parse(variable.code)):
+        match node:
+            case ast.UnaryOp(ast.Invert(), operand):
+                operands.append(operand)
+            case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right):
+                operands += [left, right]
+    used = {node.id for node in operands if isinstance(node, ast.Name)}
+    found = {
+        name: columns[name] for j, name in enumerate(variable.columns) if f"_column{j}" in used
+    }
+    return {
+        name: column == 1
+        for name, column in found.items()
+        if column.dtype.kind == "f" and column.dropna().isin([0, 1]).all()
+    }
+
 # %% ../../../nbs/internals/regression/design/04_variables.ipynb #885b5668
 def _failure(variable: Variable, columns: Columns, error: Exception) -> ValueError:
     for name in variable.columns if isinstance(error, TypeError) else ():
@@ -207,6 +229,7 @@ def evaluate(variable: Variable, columns: Columns, state: State, used: Array) ->
     if lacking.all():
         return Values(pd.Series(np.full(len(used), np.nan)), lacking, state)
     hide_gaps = lacking.any() and len(variable.columns) == 1 and not fills
+    columns = columns | {k: v for k, v in _flags(variable, columns).items() if k not in seen}
     if not hide_gaps:
         values = _without_overflow(variable, columns, state, used)
         hide_gaps = lacking.any() and (isinstance(values, Exception) or values.gaps.all())

@@ -124,12 +124,13 @@ def refuse_hopeless(design: Design, s: Solution, tau: float) -> None:
 
 def tail_caution(m: int, rank: int, tau: float) -> list[str]:
     """A warning, if too few rows lie beyond the quantile."""
-    tail = m * min(tau, 1 - tau)
+    tail, needed = m * min(tau, 1 - tau), max(5, 2 * rank)
     text = (
-        f"At τ = {tau:g} the tail holds only about {tail:.0f} of the {m:,} rows, which is too few: "
-        "standard errors may be too small, and intervals may cover less often than they claim."
+        f"At τ = {tau:g} the tail holds only about {tail:,.0f} of the {m:,} rows, which is too few "
+        f"for the errors of {rank:,} coefficient{'s' * (rank > 1)} (that takes {needed:,}): they "
+        "may be too small, and intervals may cover less often than they claim."
     )
-    return [text] if tail < max(5, 2 * rank) - 1e-9 else []
+    return [text] if tail < needed - 1e-9 else []
 
 # %% ../../../nbs/internals/regression/inference/02_inference.ipynb #f893dcee
 def densities(design: Design, s: Solution, tau: float, h: float, w: Any, how: Options) -> Any:
