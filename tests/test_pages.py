@@ -74,9 +74,10 @@ def test_forty_rows(any_page, tmp_path):
         check_forty_rows(any_page, body)
 
 
-def test_a_long_trace_of_many_rows_stays_under_the_limit(page, tmp_path):
+@pytest.mark.parametrize("method", [lad.fraser_bennett, lad.zukhovitskii])
+def test_a_page_of_many_rows_stays_under_the_limit(page, tmp_path, method):
     engel = lad.datasets.engel()
-    trace = lad.zukhovitskii(lad.Problem(engel[["income"]].assign(one=1), engel.foodexp))
+    trace = method(lad.Problem(engel[["income"]].assign(one=1), engel.foodexp))
     page.emulate_media(reduced_motion="reduce")
     with opened(page, lad.Stepper(trace), tmp_path / "page.html") as body:
         press(page, "Next")

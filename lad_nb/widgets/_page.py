@@ -21,7 +21,7 @@ from ._reel import Reel
 from ._script import STEPPER, STEPPER_CONTROLS, document, packed
 from ._turn import AGAIN
 
-MOST_BYTES = 4_600_000  # Of frames. With the rest, a page stays under 5 MB.
+MOST_BYTES = 4_400_000  # Of frames. With the rest, a page stays under 5 MB.
 MOST_POSITIONS = 250  # Each takes about a tenth of a second to draw.
 
 # %% ../../nbs/internals/widgets/13_page.ipynb #0f3a0df1
@@ -85,7 +85,8 @@ def _positions(reel: Reel, starts: list[Choice], room: int) -> dict[Position, di
         expanded.add(position)
         new = _to_the_end(reel, position, held)
         frames = {k: _record(board.frame(k), board.easels.values()) for k in new}
-        room -= sum(len(packed([frames[k], [c.reply for c in choices(board.p, k)]])) for k in new)
+        replies = [[(c.name, c.target, _both(c.reply)) for c in choices(board.p, k)] for k in new]
+        room -= len(packed([*frames.values(), replies]))
         if room < 0 or (held and len(held) + len(frames) > MOST_POSITIONS):
             break
         held |= frames
@@ -135,10 +136,11 @@ def page(reel: Reel, split: bool, decimals: bool, your_turn: bool) -> str:
     data = {"reels": packed([kinds[False], kinds[True]])}
     if your_turn and (game := _game(reel, MOST_BYTES - len(data["reels"]))):
         data["game"] = packed(game)
+    lacking = ' disabled title="This page was written without it"'
     states = {
-        "split": "checked" * split + " disabled" * (kinds[not split] is None),
+        "split": "checked" * split + lacking * (kinds[not split] is None),
         "decimals": "checked" * decimals,
-        "turn": "disabled" * ("game" not in data),
+        "turn": lacking * ("game" not in data),
     }
     first = _lightened(reel.frame((0, "start")).html(decimals), [reel.easel])
     body = f"{STEPPER_CONTROLS.format(**states)}<section>{first}</section>{reel.key}"

@@ -33,7 +33,9 @@ async function unpack(name) {
   return JSON.parse(await new Response(stream).text());
 }
 let pending = Promise.resolve();
-const inTurn = action => event => { pending = pending.then(() => action(event)); };
+const inTurn = action => event => {
+  pending = pending.then(() => action(event)).catch(reportError);
+};
 """
 
 # %% ../../nbs/internals/widgets/14_script.ipynb #4ee91428

@@ -190,7 +190,7 @@ class Stepper(Illustrated):
     def to_html(self, path: str | PathLike[str], *, your_turn: bool = True) -> None:
         """Write one page that needs no kernel or network, and opens with the switches as they are.
 
-        The page holds up to 250 positions of Your turn, which can take half a minute to draw.
+        The page holds up to 250 positions of Your turn, which can take up to a minute to draw.
         `your_turn=False` leaves them out.
         """
         c, your_turn = self._player.controls, read_flag(your_turn, "your_turn")
