@@ -4,8 +4,10 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -36,6 +38,16 @@ def laptop(name="chromium"):
         browser.close()
 
 
+def wait_for_port(port):
+    """The server prints its address a little before it listens."""
+    for _ in range(300):
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.1)
+    raise TimeoutError(f"JupyterLab is not listening on port {port}")
+
+
 @contextmanager
 def jupyterlab(folder, cells, *, index=False, theme="Light"):
     """The address of a notebook of some cells, which follow those of the index if that is asked."""
@@ -59,13 +71,16 @@ def jupyterlab(folder, cells, *, index=False, theme="Light"):
     environment = os.environ | {name: str(folder / place) for name, place in folders.items()}
     command = [Path(sys.executable).with_name("jupyter-lab"), "--no-browser", "--allow-root"]
     command += ["--ip=127.0.0.1", "--LabApp.extension_manager=readonly"]
-    command += ["--ServerApp.answer_yes=True"]
+    with socket.create_server(("127.0.0.1", 0)) as free:  # Two servers may start at once.
+        port = free.getsockname()[1]
+    command += ["--ServerApp.answer_yes=True", f"--port={port}", "--ServerApp.port_retries=0"]
     with subprocess.Popen(
         command, cwd=folder, env=environment, stderr=subprocess.PIPE, text=True
     ) as server:
         try:
             lines = (re.search(r"(http://127\S+/lab)(\?token=\w+)", line) for line in server.stderr)
             address = next(filter(None, lines))
+            wait_for_port(port)
             yield f"{address[1]}/tree/index.ipynb{address[2]}"
         finally:
             server.send_signal(signal.SIGTERM)
