@@ -18,6 +18,7 @@ FULL_WIDTH = 900
 
 _LAYOUT = f"""
 .lad {{ {STYLE}; display: flex; flex-wrap: wrap; max-width: {FULL_WIDTH}px; text-align: left }}
+.lad-host .widget-html-content {{ min-width: 0 }}
 .lad .lad-picture {{ max-width: 100%; height: auto; flex: none; stroke-linejoin: round }}
 .lad .lad-side {{ flex: 1 1 {FULL_WIDTH - WIDTH - 20}px; min-width: 0; height: {HEIGHT}px;
   display: flex; flex-direction: column }}
