@@ -87,7 +87,8 @@ def _positions(reel: Reel, starts: list[Choice], room: int) -> dict[Position, di
         frames = {k: _record(board.frame(k), board.easels.values()) for k in new}
         replies = [[(c.name, c.target, _both(c.reply)) for c in choices(board.p, k)] for k in new]
         room -= len(packed([*frames.values(), replies]))
-        if room < 0 or (held and len(held) + len(frames) > MOST_POSITIONS):
+        shared = len(packed(_backdrops(board.easels.values())))
+        if room < shared or (held and len(held) + len(frames) > MOST_POSITIONS):
             break
         held |= frames
         best = best_play(board.p, position)
