@@ -49,7 +49,7 @@ notebooks: export
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --editable '.[bench]' 'palb-py; python_version >= "3.12"'
 	PYTHONPATH=tests:tools $(BIN)/python tests/benchmarks/run.py $(PARTS)
-	$(BIN)/python tools/notebooks.py run nbs/reference/*_benchmarks.ipynb
+	$(BIN)/python tools/notebooks.py run nbs/reference/*_benchmarks.ipynb nbs/4_regression/*_density.ipynb
 
 # The tests that need no notebook tools, on the lowest versions that settings.ini allows.
 test-oldest:

@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from lad_nb.regression._fit import fit as fit
     from lad_nb.regression._process import QuantileProcess as QuantileProcess
     from lad_nb.regression._process import quantile_process as quantile_process
-    from lad_nb.regression._quantiles import QuantileFits as QuantileFits
     from lad_nb.regression._quantiles import fit_quantiles as fit_quantiles
     from lad_nb.regression._result import Fit as Fit
+    from lad_nb.regression._results import QuantileFits as QuantileFits
     from lad_nb.regression.inference._hypotheses import FTest as FTest
     from lad_nb.regression.inference._hypotheses import TTest as TTest
     from lad_nb.regression.inference._tests import anova as anova
     from lad_nb.regression.report._report import Summary as Summary
-    from lad_nb.regression.report._summary import summary_col as summary_col
+    from lad_nb.regression.report._side_by_side import summary_col as summary_col
     from lad_nb.solver._solve import solve as solve
     from lad_nb.theory._certify import Certificate as Certificate
     from lad_nb.theory._certify import certify as certify
@@ -65,13 +65,13 @@ _HOMES = {
     "fit": "regression._fit",
     "Fit": "regression._result",
     "fit_quantiles": "regression._quantiles",
-    "QuantileFits": "regression._quantiles",
+    "QuantileFits": "regression._results",
     "quantile_process": "regression._process",
     "QuantileProcess": "regression._process",
     "anova": "regression.inference._tests",
     "TTest": "regression.inference._hypotheses",
     "FTest": "regression.inference._hypotheses",
-    "summary_col": "regression.report._summary",
+    "summary_col": "regression.report._side_by_side",
     "Summary": "regression.report._report",
 }
 __all__ = list(_HOMES)

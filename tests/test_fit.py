@@ -163,7 +163,7 @@ def test_declared_categories_are_accepted(table):
         (lambda t: lad.fit(t.x, t.y[:5]), "y has shape"),
         (lambda t: lad.fit("y ~ x"), "Give a formula and its data"),
         (lambda t: lad.fit("y ~ x", t, se="robust"), "se must be"),
-        (lambda t: lad.fit("y ~ x", t, cluster="g"), "needs se"),
+        (lambda t: lad.fit("y ~ x", t, cluster="g", se="iid"), "takes no cluster"),
         (lambda t: lad.fit("y ~ x", t, bounds={"z": (0, 1)}), "bounds names 'z'"),
         (lambda t: lad.fit("y ~ g", t).predict({"g": ["z"]}), "'g' has the level 'z'"),
         (lambda t: lad.fit("y ~ C(count)", t).predict({"count": [99]}), "'count' has the level 99"),

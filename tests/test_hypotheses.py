@@ -165,6 +165,36 @@ def test_anova_refuses(d, formula, options, message):
         lad.anova(lad.fit("y ~ a", d[1:]), lad.fit("y ~ a + b", d[:-1]))
 
 
+@pytest.mark.parametrize(
+    ("tau", "weighted", "F", "p"),
+    [
+        (0.25, False, 3.84278357219, 0.0228171990043),
+        (0.5, False, 3.78178392959, 0.0242051438935),
+        (0.9, False, 0.0243180902446, 0.975977710373),
+        (0.25, True, 5.55510601959, 0.00440219925556),
+        (0.5, True, 4.7074187691, 0.00991190909186),
+    ],
+)
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
+def test_the_rank_test_matches_r(tau, weighted, F, p, kind):
+    X = np.column_stack([ENGEL.income, np.sqrt(ENGEL.income), np.log(ENGEL.income)])
+    w = 1 + np.arange(235) % 3 if weighted else None
+    small, large = (lad.fit(kind(X[:, :k]), ENGEL.foodexp, tau, w) for k in (1, 3))
+    found = lad.anova(small, large, test="rank")
+    same(found, {"ndf": 2, "ddf": 231, "Tn": F, "pvalue": p})
+    assert str(found).startswith("Rank-score test of x2 = 0, x3 = 0")
+
+
+def test_the_rank_test_refuses(d):
+    small, large = lad.fit("y ~ a", d), lad.fit("y ~ a + b", d)
+    with pytest.raises(ValueError, match="'wald' or 'rank'"):
+        lad.anova(small, large, test="lr")
+    with pytest.raises(ValueError, match="independent rows"):
+        lad.anova(small, large.with_errors(cluster=d.k), test="rank")
+    with pytest.raises(ValueError, match="not nested"):
+        lad.anova(lad.fit("y ~ z", d), large, test="rank")
+
+
 def test_sparse_designs_give_the_dense_tests():
     A, b = regression(400, 4)
     found = []

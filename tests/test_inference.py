@@ -10,7 +10,7 @@ from test_solver import ANSWERS, regression
 import lad_nb as lad
 
 ENGEL, FORMULA = lad.datasets.engel(), "foodexp ~ income"
-METHODS = ["nid", "ker", "iid", "boot"]
+METHODS = ["nid", "ker", "iid", "boot", "knn", "auto"]
 
 
 @pytest.mark.parametrize("se", ["nid", "ker"])
@@ -90,7 +90,7 @@ def test_draws_that_lose_a_rare_level_are_counted():
         ({"data": ENGEL.assign(foodexp=ENGEL.index < 9)}, "ties"),
     ],
 )
-@pytest.mark.parametrize("se", METHODS)
+@pytest.mark.parametrize("se", METHODS[:4])
 def test_hopeless_errors_say_why(arguments, reason, se):
     fit = lad.fit(FORMULA, **{"data": ENGEL, "se": se, "draws": 20} | arguments)
     with pytest.warns(UserWarning, match=reason):
@@ -178,7 +178,7 @@ def test_a_huge_coefficient_hides_no_breakpoint():
     assert len(lad.quantile_process("y ~ 1", {"y": 1e15 + np.arange(100)}).breakpoints) == 99
 
 
-@pytest.mark.parametrize("se", METHODS)
+@pytest.mark.parametrize("se", METHODS[:5])
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
 def test_a_level_with_one_row_gets_no_error_and_the_rest_keep_theirs(se, kind):
     A, b = regression(200, 3)
@@ -211,8 +211,8 @@ def test_a_tied_level_is_named_and_ker_is_offered():
     y = np.r_[np.random.default_rng(0).normal(size=150), [5] * 9, 4, 6]
     table = {"y": y, "g": ["a"] * 150 + ["b"] * 11}
     with pytest.warns(UserWarning, match=r'for g\[T.b\]: too many ties.* se="ker" would give them'):
-        assert lad.fit("y ~ g", table).bse.isna().tolist() == [False, True]
-    assert lad.fit("y ~ g", table, se="ker").bse.notna().all()
+        assert lad.fit("y ~ g", table, se="nid").bse.isna().tolist() == [False, True]
+    assert all(lad.fit("y ~ g", table, se=se).bse.notna().all() for se in ("ker", "auto"))
 
 
 def test_a_fit_that_is_exact_but_for_rounding_has_no_errors():

@@ -1,5 +1,6 @@
 """Tables in three formats, and the pictures of several quantiles."""
 
+import re
 import shutil
 import subprocess
 
@@ -73,3 +74,74 @@ def test_long_names_stay_inside_the_picture(name):
         boxes = [text.get_window_extent() for text in texts if text.get_text()]
         assert all(picture.bbox.count_contains(box.corners()) == 4 for box in boxes)
         assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def rows_of(table):
+    """Each row's cells, by its heading."""
+    return {row[0]: row[1:] for row in table._rows}
+
+
+@pytest.fixture(scope="module")
+def wage_models():
+    import statsmodels.formula.api as smf
+
+    wages, formula = lad.datasets.wages()[:1280], "log_wage ~ union + married + C(year)"
+    return [
+        smf.ols(f"{formula} + C(person)", wages).fit(),
+        smf.quantreg(formula, wages).fit(0.5),
+        lad.fit(formula, wages),
+        lad.fit(f"{formula} + C(person)", wages, cluster="person"),
+    ]
+
+
+def test_statsmodels_results_stand_beside_ours(wage_models):
+    table = lad.summary_col(wage_models, float_format="%.4f")
+    rows, at = rows_of(table), [row[0] for row in table._rows].index("union")
+    assert rows["union"] == [f"{fit.params['union']:.4f}" for fit in wage_models]
+    assert table._rows[at + 1][1:] == [f"({fit.bse['union']:.4f})" for fit in wage_models]
+    assert rows["C(person), 160 levels"] == ["yes", "no", "no", "yes"]
+    assert rows["τ"] == ["", "0.5", "0.5", "0.5"] and rows["method"][0] == "OLS"
+    assert str(table).count("C(person)") == 1 and table.as_latex().isascii()
+
+
+def test_statsmodels_results_from_arrays():
+    import statsmodels.api as sm
+
+    x, y = ENGEL.income.to_numpy(), ENGEL.foodexp.to_numpy()
+    rows = rows_of(lad.summary_col([sm.OLS(y, sm.add_constant(x)).fit(), lad.fit(x, y)]))
+    assert rows["Intercept"] == ["147.5", "81.48"] and rows["x1"] == ["0.4852", "0.5602"]
+
+
+def test_keep_drop_and_rename(wage_models):
+    def headings(**options):
+        names = list(rows_of(lad.summary_col(wage_models, **options)))
+        return names[1 : names.index("method")]
+
+    marks = ["C(year), 8 levels", "C(person), 160 levels"]
+    assert headings(keep=["married", "union"]) == ["married", "union", *marks]
+    assert sorted(headings(drop=["Intercept", "C(year)"])) == sorted(["union", "married", *marks])
+    assert headings(keep=re.compile("198[67]"), drop="C(year)[T.1986]")[0] == "C(year)[T.1987]"
+    renamed = {"union": "<b>", "C(person)": "Person effects", "C(year)": "Year"}
+    found = headings(rename=renamed)
+    assert {"<b>", "Person effects", "Year[T.1981]"} <= set(found) and "union" not in found
+    for options, message in [
+        ({"keep": ["onion"]}, "keep names 'onion'"),
+        ({"drop": "onion"}, "drop names 'onion'"),
+        ({"rename": {"onion": "a"}}, "rename names 'onion'"),
+        ({"rename": {"union": "married"}}, "same name"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            headings(**options)
+
+
+def test_params_chooses_the_panels(d):
+    fits, process = (
+        lad.fit_quantiles("y ~ a + g", d, [0.4, 0.6]),
+        lad.quantile_process("y ~ a + g", d),
+    )
+    for result in (fits, process):
+        titles = [ax.get_title() for ax in result.plot(params=["g", "a"]).axes]
+        assert titles == ["g[T.q]", "g[T.r]", "a"]
+        with pytest.raises(ValueError, match="params names 'b'"):
+            result.plot(params="b")
+    assert list(fits.plot(params="a").axes[0].lines[1].get_ydata()) == fits.params.a.tolist()

@@ -144,7 +144,7 @@ def check_search(page, address):
 
 
 def check_navigation(page, address):
-    page.goto(f"{address}4_regression/06_quantiles.html")
+    page.goto(f"{address}4_regression/07_quantiles.html")
     expect(page.locator(".bd-sidebar-primary a.current")).to_be_in_viewport()
     assert page.locator(".bd-links .caption-text").last.inner_text() == "Internals"
     page.goto(f"{address}reference/00_api.html")

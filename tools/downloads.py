@@ -13,7 +13,10 @@ from notebooks import ROOT, chapters
 
 NBS, ARCHIVE = ROOT / "nbs", "lad_nb-notebooks.zip"
 # The notebooks that read a file of their own. All other data are in the package.
-FILES_READ = {"reference/03_benchmarks.ipynb": ["reference/benchmarks.json"]}
+FILES_READ = {
+    "reference/03_benchmarks.ipynb": ["reference/benchmarks.json"],
+    "4_regression/03_density.ipynb": ["reference/benchmarks.json"],
+}
 
 
 def build_wheel(folder: Path) -> Path:
@@ -33,7 +36,7 @@ def write_downloads(folder: Path) -> str:
     """Fill the site's folder of downloads, and return the wheel's name."""
     shutil.copytree(ROOT / "lad_nb/data", folder / "data")
     wheel = build_wheel(folder)
-    files = [*chapters(), *(NBS / name for names in FILES_READ.values() for name in names)]
+    files = [*chapters(), *{NBS / name for names in FILES_READ.values() for name in names}]
     with zipfile.ZipFile(folder / ARCHIVE, "w", zipfile.ZIP_DEFLATED) as archive:
         for path in files:
             place = path.relative_to(NBS)

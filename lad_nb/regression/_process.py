@@ -8,12 +8,16 @@ __all__ = ['BRIEF', 'sweep', 'pieces', 'QuantileProcess', 'quantile_process']
 # %% ../../nbs/4_regression/01_process.ipynb #1a49af2b
 import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .design._design import Design
+from ._result import predictions
+from .design._absorbing import set_aside
+from .design._columns import warn
+from .design._design import Design, rows_for
 from .design._reading import read_design
 from ..solver._interface import Engine, Parametric, progress_bar, solve
 from ..theory._numbers import Array, read_tau
@@ -81,11 +85,26 @@ class QuantileProcess:
         """The coefficients at a quantile. At a breakpoint, both neighbours are minima."""
         return self.params.iloc[self.breakpoints.searchsorted(read_tau(tau))].rename(tau)
 
-    def plot(self) -> "Figure":
-        """Each coefficient as a step function of the quantile, beside least squares."""
+    def predict(self, new: Any = None, tau: Any = None) -> pd.Series | pd.DataFrame:
+        """The fitted quantiles for new rows, or for the rows used, as in `Fit.predict`.
+
+        One `tau` gives a Series, and a list a column for each. By default there is a column for
+        each stretch, labelled like the rows of `params`.
+        """
+        params = self.params if tau is None else pd.DataFrame(map(self.params_at, np.ravel(tau)))
+        if params.empty:
+            raise ValueError("tau is empty")
+        x, columns = params.to_numpy().T, params.index.rename("tau")
+        if tau is not None and np.ndim(tau) == 0:
+            x, columns = x[:, 0], None
+        rows = rows_for(self._design, new)
+        return rows.each_row(partial(predictions, x, self._design.row_space), columns)
+
+    def plot(self, *, params: Any = None) -> "Figure":
+        """Each coefficient, or those named, as a step function of τ, beside least squares."""
         from lad_nb.regression.report._plots import plot_process
 
-        return plot_process(self._design, self.params)
+        return plot_process(self._design, self.params, params)
 
     def __repr__(self) -> str:
         return f"Quantile process of {self._design.response}: {len(self.breakpoints):,} breakpoints"
@@ -121,4 +140,7 @@ def quantile_process(
         missing=missing,
     )
     with progress_bar(progress), np.errstate(all="ignore"):
+        design = set_aside(design, solve(design.X.values, design.y, 0.5, design.w, engine=engine))
+        for note in design.aside.notes:
+            warn(note)
         return QuantileProcess(design, pieces(design.X.dense(), design.y, design.w, engine))

@@ -6,7 +6,7 @@
 __all__ = ['Method', 'predictions', 'with_limits', 'Fit']
 
 # %% ../../nbs/internals/regression/01_result.ipynb #a37a0c4e
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,17 +16,20 @@ import pandas as pd
 from .design._columns import some_names, warn
 from .design._design import Design, rows_for
 from .design._encoding import Role
-from .design._reading import Options
+from .design._reading import Estimator, Options, read_options
+from .design._tables import with_clusters
+from .inference._effects import marginal_effects
+from .inference._estimators import infer
 from lad_nb.regression.inference._hypotheses import (
     FTest,
     Restrictions,
     TTest,
     independent,
     read_restrictions,
+    tidy,
 )
-from .inference._inference import Inference, infer
+from .inference._inference import Inference
 from .inference._tests import log_likelihood, rank_limits
-from .matrices._estimable import free_columns
 from .matrices._matrix import Matrix
 from .report._report import Summary
 from .report._summary import summarise
@@ -162,6 +165,27 @@ class Fit:
     def _inference(self) -> Inference:
         return infer(self._design, self.solution, self.tau, self._options)
 
+    def with_errors(
+        self,
+        se: Estimator = "auto",
+        *,
+        cluster: Any = ...,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> "Fit":
+        """The same fit with another estimator of its errors, without solving it again.
+
+        The arguments are as for `lad.fit`, but `cluster` takes labels, such as `data["firm"]`, and
+        not a name. The last three are kept unless given, and `cluster=None` removes the clusters.
+        """
+        design, old = self._design, self._options
+        if cluster is not ...:
+            design = with_clusters(design, cluster)
+        draws, seed = old.draws if draws is None else draws, old.seed if seed is None else seed
+        how = read_options(se, len(design.clusters), draws, seed, old.progress, old.engine)
+        design.X.at_hand(needed_by=how.not_on_dask)
+        return replace(self, _design=design, _options=how)
+
     @property
     def bse(self) -> pd.Series:
         """The standard errors, computed on first use. NaN where they cannot be estimated."""
@@ -184,9 +208,7 @@ class Fit:
     @cached
     def _bootstrap(self) -> Inference:
         self._design.X.at_hand(needed_by="The bootstrap")
-        if self._options.se == "boot":
-            return self._inference
-        return infer(self._design, self.solution, self.tau, self._options._replace(se="boot"))
+        return (self if self._options.se == "boot" else self.with_errors("boot"))._inference
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -216,13 +238,16 @@ class Fit:
     def _row_space(self) -> Any:
         return self._design.row_space if self.solution.redundant else None
 
-    def _restrictions(self, hypothesis: Any) -> Restrictions:
-        found = read_restrictions(hypothesis, self._design.names)
-        aside = ~free_columns(self.solution)
-        doubtful = found.D[found.D[:, aside].any(axis=1)]
+    def _refuse_unidentified(self, D: Array, what: str = "The hypothesis cannot be tested") -> None:
+        aside = ~self._design.identified(self.solution)
+        doubtful = D[D[:, aside].any(axis=1)]
         if len(doubtful) and not self._row_space.determines(doubtful).all():
             names = some_names(self._design.names[aside & doubtful.any(axis=0)])
-            raise ValueError(f"The hypothesis cannot be tested: {names} is collinear with others")
+            raise ValueError(f"{what}: {names} is collinear with others")
+
+    def _restrictions(self, hypothesis: Any) -> Restrictions:
+        found = read_restrictions(hypothesis, self._design.names)
+        self._refuse_unidentified(found.D)
         return found
 
     def t_test(self, hypothesis: Any) -> TTest:
@@ -238,6 +263,29 @@ class Fit:
         """Test restrictions jointly. `hypothesis` is as for `t_test`."""
         restrictions = independent(self._restrictions(hypothesis))
         return self._inference.f_test(restrictions)
+
+    def tidy(self, alpha: float = 0.05, *, absorbed: bool = False) -> pd.DataFrame:
+        """A long table with a row for each coefficient, and limits at the level 1 − alpha.
+
+        Its columns are tau, term, estimate, std_error, statistic, p_value, conf_low and conf_high.
+        The effects that a summary only counts are left out, unless `absorbed` is true.
+        """
+        columns = slice(None) if absorbed else self._design.listed
+        return tidy(self._inference.against_zero(columns), self.tau, alpha)
+
+    def get_margeff(self, variable: str, at: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The effect of a column of the data through all its terms, in a table like `tidy`'s.
+
+        For a number it is the derivative of the fitted quantile, and for a factor, or a column of
+        0 and 1, the change from the baseline to each other level. It is averaged over the rows,
+        with their weights. `at` fixes variables in every row, as in {"age": [30, 50], "sex": "f"}.
+        There is then a result for each combination of the values, and they are its index.
+        """
+        return self._effects(*marginal_effects(self._design, variable, at), alpha)
+
+    def _effects(self, D: Array, labels: list[str], index: Any, alpha: float) -> pd.DataFrame:
+        self._refuse_unidentified(D, "The effect cannot be estimated")
+        return tidy(self._inference.of_combinations(D, labels), self.tau, alpha, index)
 
     def predict(self, new: Any = None, *, alpha: float | None = None) -> pd.Series | pd.DataFrame:
         """The fitted quantile for new rows, or for the rows used.

@@ -42,4 +42,4 @@ def sparse_gram(A: Any, d: Any) -> Any:
     """The equations AᵀDA·y = g for a sparse A, which `solve` and tell what the rows `determine`."""
     from lad_nb.solver.sparse._bases import SparseGram
 
-    return SparseGram(A, d)
+    return SparseGram(A if A.has_sorted_indices else A.sorted_indices(), d)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import cluster
 import costs
+import intervals
 import sparse_race
 from cases import HEADLINE
 from race import race
@@ -59,9 +60,10 @@ if __name__ == "__main__":
     parts = [solve, costs.variants, costs.scale, costs.flights, costs.start_up, costs.frames]
     parts += [regression, sparse_race.designs, sparse_race.sparse_scale, sparse_race.tables]
     parts += [noncrossing, rank_intervals] if shutil.which("Rscript") else [noncrossing]
-    parts += [cluster.on_dask]
+    parts += [cluster.on_dask, intervals.coverage, intervals.real_tables, intervals.clustered_cost]
     stored = json.loads(RESULTS.read_text(encoding="utf-8")) if sys.argv[1:] else {}
-    stored["setting"] = setting()
+    earlier, stored["setting"] = stored.get("setting", {}), setting()
+    stored["setting"]["versions"] = earlier.get("versions", {}) | stored["setting"]["versions"]
     for part in parts:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             print(part.__name__, flush=True)

@@ -43,6 +43,11 @@ class Encoding(NamedTuple):
     states: dict[str, State] = {}
     training: dict[str, tuple[Columns, Values]] = {}
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the matrix is just the table's columns."""
+        return not self.spec and not any(v.code for v in self.model.variables.values())
+
 # %% ../../../nbs/internals/regression/design/06_encoding.ipynb #8d240c29
 def is_number(values: Values) -> bool:
     return values.metadata is None and values.data.ndim == 1 and values.data.dtype.kind in "fiub"
@@ -92,6 +97,7 @@ MOST_LISTED = 20
 
 class Role(Enum):
     CONSTANT = "constant"
+    LISTED = "listed"
     ABSORBED = "absorbed"
 
 
@@ -102,6 +108,7 @@ class Term(NamedTuple):
     columns: slice
     label: str = ""
     size: str = ""
+    levels: dict[str, int] = {}  # How many each of its variables has, with 0 for a number.
 
 
 CONSTANT = Term(Role.CONSTANT, slice(0, 1))
@@ -109,12 +116,15 @@ CONSTANT = Term(Role.CONSTANT, slice(0, 1))
 
 def _terms(model: Model, spec: Any) -> list[Term]:
     terms = [CONSTANT] if str(model.terms[0]) == "1" else []
-    for term, columns in spec.term_slices.items() if spec and spec.output == "sparse" else ():
-        if (count := columns.stop - columns.start) > MOST_LISTED:
-            _, state = spec.encoder_state.get(str(term), (None, {}))
-            levels = state.get("categories")
-            size = f"{len(levels):,} levels" if levels else f"{count:,} coefficients"
-            terms.append(Term(Role.ABSORBED, columns, labelled(str(term), model.variables), size))
+    if not spec:
+        return terms
+    counts = {a: len(state.get("categories", ())) for a, (_, state) in spec.encoder_state.items()}
+    for term, columns in list(spec.term_slices.items())[len(terms) :]:
+        width, levels = columns.stop - columns.start, counts.get(str(term))
+        role = Role.ABSORBED if spec.output == "sparse" and width > MOST_LISTED else Role.LISTED
+        size = f"{levels:,} levels" if levels else f"{width:,} coefficients"
+        each = {factor.expr: counts.get(factor.expr, 0) for factor in term.factors}
+        terms.append(Term(role, columns, labelled(str(term), model.variables), size, each))
     return terms
 
 # %% ../../../nbs/internals/regression/design/06_encoding.ipynb #3fd3b386

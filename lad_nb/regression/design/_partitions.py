@@ -176,7 +176,8 @@ def from_partitions(tables: list[Any], reader: Reader, missing: str) -> Design:
     X = DaskTable(_field(parts, 0, (sizes, (n,))), reader.matrix, tables, reader.residuals)
     y = _field(parts, 1, (sizes,))
     w = _field(parts, 2, (sizes,)) if "weights" in reader.variables else None
-    return replace(design, X=X, y=y, w=w, nobs=nobs, predictor=None, dropped=total - m)
+    design = replace(design, predictor=None, table=None)  # Those were of the examples.
+    return replace(design, X=X, y=y, w=w, nobs=nobs, dropped=total - m)
 
 # %% ../../../nbs/internals/regression/design/09_partitions.ipynb #f94d46f7
 def dask_arrays(X: Any, y: Any, weights: Any, intercept: bool) -> tuple[Any, Any, Any]:

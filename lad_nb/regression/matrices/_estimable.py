@@ -28,9 +28,9 @@ class RowSpace(NamedTuple):
         return ~(off > self.negligible * size)
 
 # %% ../../../nbs/internals/regression/matrices/01_estimable.ipynb #a0cd488e
-def null_space(X: Array) -> tuple[Array, Array, Array]:
+def null_space(X: Array, redundant: Any = None) -> tuple[Array, Array, Array]:
     """The columns' sizes, the redundant columns, and for each a v with (X / sizes)·v = 0."""
-    redundant = preconditioner(X).redundant
+    redundant = preconditioner(X).redundant if redundant is None else redundant
     size = np.where(X.any(axis=0), abs(X).max(axis=0), 1)
     kept, V = np.setdiff1d(np.arange(len(size)), redundant), np.eye(len(size))[:, redundant]
     if len(redundant):
@@ -46,8 +46,8 @@ def free_columns(s: Solution) -> Array:
     return free
 
 
-def row_space(X: Array) -> RowSpace:
-    """The space of some dense rows."""
-    size, _, V = null_space(X)
+def row_space(X: Array, redundant: Any = None) -> RowSpace:
+    """The space of some dense rows, whose redundant columns may be known already."""
+    size, _, V = null_space(X, redundant)
     null = V / np.linalg.norm(V, axis=0) / size[:, None]
     return RowSpace(np.diag(1 / size), null, max(1e-11, 10 * abs(X @ null).max(initial=0)))

@@ -15,6 +15,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
+from ._estimable import RowSpace, row_space
 from ._matrix import Dense, Matrix, refuse_on_dask
 from ...solver._interface import Engine, now, read_rows, solve, together
 from ...theory._numbers import Array, is_dask_table
@@ -67,6 +68,12 @@ class DaskArray(Dense):
         works = [partial(solve, np.ones_like(u), u, tau, counted, engine=engine) for tau in taus]
         below, above = np.reshape([s.x for s in together(u[:, None], works)], (2, -1))
         return below + (above - below) * (places % 1)
+
+    def row_space(self, w: Any, more: Any = None) -> RowSpace:
+        if more is not None and more.shape[0]:
+            return super().row_space(w, more)
+        R = self._reduced(self.values[:, 0], None if w is None else np.sign(w))[0]
+        return row_space(R, self.redundant(w, np.arange(R.shape[1])))
 
     def _reduced(self, y: Any, w: Any) -> tuple[Array, Array, Array]:
         R = read_rows(self.values, y, weights=w).accumulate(_block_triangle, _triangle)

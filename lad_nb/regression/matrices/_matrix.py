@@ -8,6 +8,7 @@ __all__ = ['MANY_COLUMNS', 'Matrix', 'Dense', 'Sparse', 'refuse_on_dask', 'as_ma
 # %% ../../../nbs/internals/regression/matrices/03_matrix.ipynb #339936c4
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from typing import Any, NoReturn
 
 import numpy as np
@@ -73,6 +74,16 @@ class Matrix(ABC):
         gap = sparse.csr_array(([np.nan], ([0], [0])), (1, self.values.shape[1]))
         return as_matrix(self.above(gap)[np.where(complete, complete.cumsum() - 1, -1)], self.index)
 
+    def without(self, columns: Array) -> "Matrix":
+        """The same rows, with zeros in the columns that a mask marks."""
+        other = copy(self)
+        other.values = self.values * ~columns
+        return other
+
+    @abstractmethod
+    def redundant(self, w: Any, order: Array) -> Array:
+        """The columns that are combinations of those before them in some order."""
+
     @abstractmethod
     def dense(self) -> Array:
         """The values as a NumPy array."""
@@ -104,6 +115,9 @@ class Dense(Matrix):
     def _reduced(self, y: Any, w: Any) -> tuple[Array, Array, Array]:
         """Rows in memory with the same span and the same least squares, as X, y and weights."""
         return self.values, y, np.ones(len(y)) if w is None else w
+
+    def redundant(self, w: Any, order: Array) -> Array:
+        return order[preconditioner(self.values[:, order], w).redundant]
 
     def dense(self) -> Array:
         return self.values
@@ -140,6 +154,12 @@ class Sparse(Matrix):
         super().__init__(values, index)
         self.is_wide = values.shape[1] >= MANY_COLUMNS
 
+    def without(self, columns: Array) -> Matrix:
+        return Sparse(self.values @ sparse.diags_array(1.0 * ~columns), self.labels)
+
+    def redundant(self, w: Any, order: Array) -> Array:
+        return order[~Sparse(self.values[:, order]).row_space(w).kept]
+
     def dense(self) -> Array:
         return self.values.toarray()
 
@@ -169,7 +189,7 @@ def refuse_on_dask(what: str) -> NoReturn:
 
 def as_matrix(values: Any, index: Any = None) -> Matrix:
     """The Matrix of some values in memory."""
-    return Sparse(values, index) if is_sparse(values) else Dense(values, index)
+    return Sparse(values.tocsr(), index) if is_sparse(values) else Dense(values, index)
 
 
 def with_intercept(X: Any) -> Any:

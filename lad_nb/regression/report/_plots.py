@@ -84,10 +84,16 @@ def plot_lines(fits: list[Any], ax: Any = None) -> Figure:
     return ax.figure
 
 # %% ../../../nbs/internals/regression/report/03_plots.ipynb #aec570e2
-def _panels(design: Design) -> tuple[Figure, list[Any]]:
-    listed = design.listed
-    if not (count := len(listed)):
-        raise ValueError("The model has only terms with many levels, which are too many to plot")
+def _chosen(design: Design, params: Any) -> Array:
+    """The columns to draw."""
+    columns = design.listed if params is None else design.named(params, "params")
+    if not len(columns) or (params is not None and len(columns) > 60):
+        raise ValueError(f"A plot needs from 1 to 60 coefficients in params, not {len(columns):,}")
+    return columns
+
+
+def _panels(design: Design, listed: Array) -> tuple[Figure, list[Any]]:
+    count = len(listed)
     columns = min(count, 2 if count == 4 else 3)
     rows = -(-count // columns)
     width, mean = min(4.2 * columns, 8.8), design.X.least_squares(design.y, design.w)[listed]
@@ -113,10 +119,10 @@ def _with_key(picture: Figure) -> Figure:
     return picture
 
 # %% ../../../nbs/internals/regression/report/03_plots.ipynb #7cefec8b
-def plot_quantiles(fits: list[Any], alpha: float) -> Figure:
+def plot_quantiles(fits: list[Any], alpha: float, params: Any = None) -> Figure:
     """Each coefficient of some Fits against the quantile, with its confidence band."""
-    picture, axes = _panels(fits[0]._design)
-    taus, listed = [fit.tau for fit in fits], fits[0]._design.listed
+    taus, listed = [fit.tau for fit in fits], _chosen(fits[0]._design, params)
+    picture, axes = _panels(fits[0]._design, listed)
     tests = [fit._inference.against_zero(listed) for fit in fits]
     label = f"{100 * (1 - alpha):g}% interval"
     estimates, limits = np.array([t.effect for t in tests]), [t.conf_int(alpha) for t in tests]
@@ -126,11 +132,12 @@ def plot_quantiles(fits: list[Any], alpha: float) -> Figure:
     return _with_key(picture)
 
 
-def plot_process(design: Design, params: pd.DataFrame) -> Figure:
+def plot_process(design: Design, steps: pd.DataFrame, params: Any) -> Figure:
     """Each coefficient as a step function of the quantile."""
-    picture, axes = _panels(design)
-    for ax, values in zip(axes, params.to_numpy().T[design.listed]):
+    listed = _chosen(design, params)
+    picture, axes = _panels(design, listed)
+    for ax, values in zip(axes, steps.to_numpy().T[listed]):
         ax.stairs(
-            values, [*params.index, 1], baseline=None, color=BLUE, linewidth=1.2, label="estimate"
+            values, [*steps.index, 1], baseline=None, color=BLUE, linewidth=1.2, label="estimate"
         )
     return _with_key(picture)

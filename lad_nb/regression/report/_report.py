@@ -25,6 +25,8 @@ _IN_LATEX = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
     "≥": r"$\geq$",
     "−": "$-$",
     "¹": r"\textsuperscript{1}",
+    "²": r"\textsuperscript{2}",
+    "×": r"$\times$",
 }
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi"
 _IN_LATEX |= {sign: f"$\\{name}$" for sign, name in zip("αβγδεζηθκλμνξπρστφ", _GREEK.split())}

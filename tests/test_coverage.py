@@ -1,0 +1,133 @@
+"""The default intervals cover, and whatever is known not to cover says so."""
+
+import numpy as np
+import pytest
+from simulated import STUDY, trial
+
+import lad_nb as lad
+
+ENGEL, FORMULA = lad.datasets.engel(), "foodexp ~ income"
+QUICK = ["200 units × 5 periods", "50 clusters of 20"]
+SLOW = [
+    "500 rows, uneven spread",
+    "τ = 0.95, 400 rows, skewed",
+    "40 controls, 400 rows, uneven spread",
+    "40 units × 30 periods, τ = 0.9",
+    "very uneven weights, 1,000 rows",
+    "very uneven precisions, 1,000 rows",
+    "the same, jittered",
+    "200 clusters of 5, with their effects",
+    "two-way, 40 × 30 clusters",
+]
+
+
+@pytest.mark.parametrize("name", [*QUICK, *(pytest.param(k, marks=pytest.mark.slow) for k in SLOW)])
+def test_the_default_covers_without_being_wide(name):
+    found = trial(STUDY[name], 200, seed=1)["auto"]
+    assert found["covers"] >= 0.9 and found["width"] <= 1.4 and found["warns"] <= 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "se"),
+    [
+        ("200 units × 5 periods", "nid"),
+        ("τ = 0.95, 400 rows, skewed", "ker"),
+        ("200 units × 4 periods, τ = 0.9", "auto"),
+        ("counts near 20, 1,000 rows", "boot"),
+        ("12 clusters of unequal sizes", "auto"),
+    ],
+)
+def test_what_fails_is_warned_of(name, se):
+    fit = STUDY[name].fit(np.random.default_rng(0)).with_errors(se, draws=30)
+    with pytest.warns(UserWarning):
+        assert fit.t_test("x").sd > 0
+    assert se == "auto" or f"standard errors       {se}" in summary_of(fit)
+
+
+def summary_of(fit):
+    if fit._inference.ties:
+        with pytest.warns(UserWarning, match="tied on the fit"):
+            return str(fit.summary())
+    return str(fit.summary())
+
+
+def test_the_default_is_one_of_the_named_estimators_and_says_which():
+    panel = STUDY["200 units × 5 periods"].fit(np.random.default_rng(0))
+    for fit, se in [(lad.fit(FORMULA, ENGEL), "nid"), (panel, "knn")]:
+        assert fit.bse.equals(fit.with_errors(se).bse)
+        assert f"standard errors       {se}" in str(fit.summary())
+        assert f"standard errors       {se}" in str(lad.summary_col(fit))
+    fits = lad.fit_quantiles(FORMULA, ENGEL[:100], [0.05, 0.5])
+    assert "knn at τ = 0.05; nid at τ = 0.5" in str(fits.summary())
+
+
+ROUTES = {
+    "bse": lambda fits, small: fits[0.5].bse,
+    "pvalues": lambda fits, small: fits[0.5].pvalues,
+    "cov_params": lambda fits, small: fits[0.5].cov_params(),
+    "conf_int": lambda fits, small: fits[0.5].conf_int(),
+    "rank": lambda fits, small: fits[0.5].conf_int(method="rank"),
+    "percentile": lambda fits, small: fits[0.5].conf_int(method="percentile"),
+    "t_test": lambda fits, small: fits[0.5].t_test("x"),
+    "f_test": lambda fits, small: fits[0.5].f_test("x"),
+    "predict": lambda fits, small: fits[0.5].predict(alpha=0.05),
+    "tidy": lambda fits, small: fits.tidy(),
+    "margeff": lambda fits, small: fits[0.5].get_margeff("x"),
+    "summary": lambda fits, small: fits[0.5].summary(),
+    "summaries": lambda fits, small: fits.summary(),
+    "summary_col": lambda fits, small: lad.summary_col(fits),
+    "anova": lambda fits, small: lad.anova(small, fits[0.5]),
+    "rank anova": lambda fits, small: lad.anova(small, fits[0.5], test="rank"),
+    "across": lambda fits, small: fits.t_test("x[0.5] = x[0.75]"),
+    "equal slopes": lambda fits, small: fits.test_equal_slopes(),
+    "plot": lambda fits, small: fits.plot(),
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_ties_are_warned_of_from_every_route(route):
+    x = np.arange(1000) % 2
+    table = {"x": x, "y": np.random.default_rng(0).poisson(20 + x)}
+    fits = lad.fit_quantiles("y ~ x", table, [0.5, 0.75], draws=40)
+    with pytest.warns(UserWarning, match="rows are tied on the fit.*Jitter it"):
+        ROUTES[route](fits, lad.fit("y ~ 1", table))
+
+
+def test_a_response_that_is_mostly_zeros_gets_errors_and_a_warning():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=600), rng.lognormal(size=600) * (rng.random(600) < 0.2)
+    with pytest.warns(UserWarning, match="use a quantile beyond them"):
+        assert (lad.fit(x, y).bse > 0).all()
+    assert (lad.fit(x, y, 0.9).bse > 0).all()
+
+
+def test_an_outlier_does_not_set_the_width_of_the_kernel():
+    near, far = (
+        lad.fit(FORMULA, ENGEL.assign(foodexp=np.r_[y, ENGEL.foodexp[1:]]), 0.97, se="knn")
+        for y in (1e4, 1e12)
+    )
+    assert far.bse.tolist() == pytest.approx(near.bse.tolist())
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_the_default_on_dask(weights):
+    dd = pytest.importorskip("dask.dataframe")
+    table = ENGEL.assign(w=ENGEL.index % 4, rare=ENGEL.index % 40 == 1)
+    here, there = (
+        lad.fit(f"{FORMULA} + rare", data, weights=weights)
+        for data in (table, dd.from_pandas(table, 3))
+    )
+    assert there.bse.tolist() == pytest.approx(here.bse.tolist()) and "knn" in str(there.summary())
+
+
+def test_other_errors_are_those_of_a_new_fit_and_need_no_solve(d):
+    fit = lad.fit("y ~ a + g", d, 0.4)
+    for se in ("ker", "iid", "boot"):
+        other = fit.with_errors(se, draws=30, seed=2)
+        assert other.solution is fit.solution
+        assert other.bse.equals(lad.fit("y ~ a + g", d, 0.4, se=se, draws=30, seed=2).bse)
+    assert fit.bse.equals(lad.fit("y ~ a + g", d, 0.4).bse)
+    fits = lad.fit_quantiles("y ~ a", d).with_errors("ker")
+    assert fits.bse.equals(lad.fit_quantiles("y ~ a", d, se="ker").bse)
+    with pytest.raises(ValueError, match="se must be"):
+        fit.with_errors("robust")
