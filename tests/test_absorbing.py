@@ -122,3 +122,18 @@ def test_equal_slopes_leave_out_the_fixed_effects():
     found = fits.test_equal_slopes()
     assert found.df_num == 2 and found.fvalue == fits.test_equal_slopes(slopes=["x", "age"]).fvalue
     assert fits.test_equal_slopes(slopes="C(unit)").df_num == 159
+
+
+def test_levels_whose_baseline_has_no_weight_get_no_errors():
+    table = panel(40)
+    with pytest.warns(UserWarning, match=r"no standard errors: state\[T.s1\], state\[T.s2\]"):
+        fit = lad.fit("y ~ x + state", table, weights=1.0 * (table.state != "s0"))
+    assert fit.pvalues.iloc[2:].isna().all() and fit.t_test("state[T.s1] = state[T.s4]").sd > 0
+    assert fit.tidy().estimate[2:].isna().all() and "omitted" in str(lad.summary_col(fit))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_term_that_is_absorbed_but_for_rounding_is_not_significant(seed):
+    table, rng = panel(160), np.random.default_rng(seed)
+    table["z"] = np.float32(rng.normal(size=160)[table.unit] + rng.normal(size=7)[table.year])
+    assert abs(lad.fit("y ~ z + C(unit) + C(year)", table).tvalues["z"]) < 3

@@ -144,3 +144,14 @@ def test_a_two_way_covariance_is_never_negative():
         V = fit.cov_params().to_numpy()
         assert (fit.bse > 0).all() and np.allclose(np.diag(V), fit.bse**2)
         assert np.linalg.eigvalsh(V).min() > -1e-12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("clusters", "quantiles"), [(30, 9), (50, 5), (100, 9)])
+def test_a_joint_test_of_many_restrictions_keeps_its_size(clusters, quantiles):
+    rng, taus, rejected = np.random.default_rng(0), np.linspace(0.1, 0.9, quantiles), []
+    for _ in range(100):
+        X, y = rng.normal(size=(600, 3)), rng.normal(size=600)
+        fits = lad.fit_quantiles(X, y, taus, cluster=np.arange(600) % clusters)
+        rejected.append(fits.test_equal_slopes().pvalue < 0.05)
+    assert np.mean(rejected) <= 0.1

@@ -69,9 +69,10 @@ def test_a_quantile_without_errors_spares_the_others():
     with pytest.warns(UserWarning, match=r"income\[0.001\].*too far in the tail"):
         assert np.isnan(fits.t_test("income[0.001] = income[0.5]").sd)
         assert fits.cov_params().notna().sum().tolist() == [0, 0, 4, 4, 4, 4]
-    for hypothesis in ("income = 0", "income[0.3] = 0"):
-        with pytest.raises(ValueError, match=r"the coefficients are Intercept\[0.001\]"):
-            fits.t_test(hypothesis)
+    with pytest.raises(ValueError, match=r"the coefficients are Intercept\[0.001\]"):
+        fits.t_test("income = 0")
+    with pytest.raises(ValueError, match="0.3 is not among the fitted quantiles"):
+        fits.t_test("income[0.3] = 0")
 
 
 def test_tidy(d):
@@ -161,7 +162,7 @@ def test_effects_with_fixed_effects_several_quantiles_and_arrays():
         ("a", {"a": -1}, "no value at the points"),
         ("a", "mean", "must map variables"),
         ("g", {"g": "p"}, "cannot fix it"),
-        ("k", None, "jumps at a value of k"),
+        ("k", None, "jumps or is vertical at a value of k"),
     ],
 )
 def test_an_effect_that_cannot_be_found_says_why(d, variable, at, message):
@@ -199,3 +200,22 @@ def test_quantiles_are_found_as_passed_and_as_rounded(taus):
         assert len(fits.conf_int().loc[keys]) == 2 * len(taus)
     with pytest.raises(KeyError):
         fits.params.loc[[0.123]]
+
+
+def test_effects_where_a_term_is_steep_or_level(d):
+    table = d.assign(v=np.exp(3 * d.a), k=d.k - 1)
+    fit = lad.fit("y ~ np.log(v) + np.sqrt(k) + I(b > 5)", table)
+    expected = fit.params["np.log(v)"] * np.mean(1 / table.v)
+    assert fit.get_margeff("v").estimate[0] == pytest.approx(expected, rel=1e-3)
+    with pytest.raises(ValueError, match=r"np.sqrt\(k\) jumps or is vertical"):
+        fit.get_margeff("k")
+    with pytest.warns(UserWarning, match="level in b"):
+        assert fit.get_margeff("b").estimate[0] == 0
+
+
+def test_a_term_may_be_spelt_as_in_the_formula(d):
+    fits = lad.fit_quantiles("y ~ a + I(a**2)", d, [1 / 3, 0.6])
+    assert fits.test_equal_slopes(slopes="I(a**2)").fvalue == pytest.approx(
+        fits.t_test("I(a**2)[0.333333] = I(a**2)[0.6]").tvalue ** 2
+    )
+    assert "square" in str(lad.summary_col(fits, keep="I(a**2)", rename={"I(a**2)": "square"}))

@@ -268,10 +268,12 @@ class Fit:
         """A long table with a row for each coefficient, and limits at the level 1 − alpha.
 
         Its columns are tau, term, estimate, std_error, statistic, p_value, conf_low and conf_high.
-        The effects that a summary only counts are left out, unless `absorbed` is true.
+        The effects that a summary only counts are left out, unless `absorbed` is true. The
+        estimate of a collinear column is NaN.
         """
         columns = slice(None) if absorbed else self._design.listed
-        return tidy(self._inference.against_zero(columns), self.tau, alpha)
+        table = tidy(self._inference.against_zero(columns), self.tau, alpha)
+        return table.assign(estimate=table.estimate.where(self._inference.free[columns]))
 
     def get_margeff(self, variable: str, at: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """The effect of a column of the data through all its terms, in a table like `tidy`'s.

@@ -129,7 +129,8 @@ class QuantileFits(Mapping[float, Fit]):
         return pd.DataFrame(self._inference.covariance().to_numpy(), self._pairs(), self._pairs())
 
     def _restrictions(self, hypothesis: Any) -> Restrictions:
-        found = read_restrictions(with_usual_quantiles(hypothesis), self._inference.names)
+        hypothesis = with_usual_quantiles(hypothesis, list(self))
+        found = read_restrictions(hypothesis, self._inference.names)
         self._fits[0]._refuse_unidentified(found.D.reshape(-1, len(self._design.names)))
         return found
 

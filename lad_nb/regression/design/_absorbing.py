@@ -94,7 +94,10 @@ def set_aside(design: Design, s: Solution) -> Design:
             lost = own & spare | needed & ~theirs
             notes.append(_note(term, absorbers, lost, design.names))
             unidentified |= lost
-        if absorbers or (term.label[:3] in ("cr(", "cc(") and spare[own].sum() == 1):
+            explained |= lost
+        elif any(term.levels.values()):
+            unidentified |= own & needed
+        elif term.label[:3] in ("cr(", "cc(") and spare[own].sum() == 1:
             explained |= own & spare
     if not notes or design.constraints or (spare != free_columns(s)).all():
         return replace(design, aside=Aside(notes, explained, unidentified))
@@ -103,5 +106,5 @@ def set_aside(design: Design, s: Solution) -> Design:
 
 def collinear(design: Design, s: Solution) -> str:
     """The names of the columns that were set aside with no other explanation."""
-    plain = ~free_columns(s) & np.logical_not(design.aside.explained)
+    plain = ~design.identified(s) & np.logical_not(design.aside.explained)
     return some_names(design.names[plain]) if s.redundant else ""

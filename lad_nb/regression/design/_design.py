@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from ._columns import some_names
+from ._columns import as_spelt, some_names
 from ._encoding import CONSTANT, Encoding, Role, Term, encode
 from ._formulas import columns_model
 from ..matrices._estimable import free_columns
@@ -84,6 +84,7 @@ class Design:
         every, found = np.arange(len(self.names)), []
         terms = {term.label: every[term.columns] for term in self.terms if term.label}
         for name in [given] if np.ndim(given) == 0 else given:
+            name = as_spelt(name, [*self.names, *terms])
             if name not in self.names and name not in terms:
                 raise ValueError(
                     f"{argument} names {name!r}, which is no coefficient or term. "

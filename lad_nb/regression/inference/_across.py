@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._labels import rounded
 from ._clusters import TwoWay
 from ._inference import Inference
 from ._tests import coupling
@@ -68,17 +67,23 @@ def across(each: list[Inference], taus: list[float], clustered: bool) -> Inferen
         se=first.se,
         method=first.method,
         problem=", or ".join(dict.fromkeys(one.problem for one in each)),
+        pieces=first.pieces,
         cautions=list(dict.fromkeys(caution for one in each for caution in one.cautions)),
         ties=[caution for one in each for caution in one.ties],
         nested=np.concatenate([np.broadcast_to(one.nested, n) for one in each]),
     )
 
 # %% ../../../nbs/internals/regression/inference/04_across.ipynb #b17621ee
-def with_usual_quantiles(hypothesis: Any) -> Any:
+def with_usual_quantiles(hypothesis: Any, taus: list[float]) -> Any:
     """A hypothesis with each quantile that ends a name written as it is in the names."""
+
+    def usual(found: re.Match[str]) -> str:
+        tau = min(taus, key=lambda tau: abs(tau - float(found[1])))
+        if abs(tau - float(found[1])) > 1e-5 * tau:
+            raise ValueError(f"{found[1]} is not among the fitted quantiles, {taus}")
+        return f"[{tau}]"
+
     if isinstance(hypothesis, list | tuple):
-        return type(hypothesis)(map(with_usual_quantiles, hypothesis))
-    if not isinstance(hypothesis, str):
-        return hypothesis
+        return type(hypothesis)(with_usual_quantiles(part, taus) for part in hypothesis)
     quantile = r"\[\s*(0?\.\d+)\s*\](?![\[:])"
-    return re.sub(quantile, lambda found: f"[{rounded(float(found[1]))}]", hypothesis)
+    return re.sub(quantile, usual, hypothesis) if isinstance(hypothesis, str) else hypothesis

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..design._columns import numbers, some_names
+from ..design._columns import numbers, some_names, warn
 from ..design._design import Design, rows_for
 from ...theory._numbers import Array
 
@@ -27,26 +26,32 @@ def _rows_with(design: Design, table: pd.DataFrame, name: str, values: Any) -> A
     return rows_for(design, changed).values
 
 
-def _largest(X: Any) -> Array:
-    """The largest size in each column."""
-    return np.ravel(sparse.coo_array(abs(X).max(axis=0).reshape(1, -1)).toarray())
+def _slopes(design: Design, table: pd.DataFrame, name: str, seen: Any, stretch: float) -> Any:
+    """The change in each row of X over a small step, and one over that step."""
+    x, spread = numbers(table[name], name), seen.std(ddof=0) or 1
+    step = 1e-6 * np.clip(abs(x), 1e-3 * spread, spread)
+    if seen.min() > 0:
+        step = np.where(x > 0, np.minimum(step, 1e-4 * x), step)
+    step = stretch * np.maximum(step, 4 * np.spacing(abs(x)))
+    low = np.where(x < seen.min(), x - step, np.maximum(x - step, seen.min()))
+    high = np.where(x > seen.max(), x + step, np.minimum(x + step, seen.max()))
+    change = _rows_with(design, table, name, high) - _rows_with(design, table, name, low)
+    return change, 1 / np.where(high > low, high - low, np.inf)
 
 
 def derivative(design: Design, table: pd.DataFrame, name: str, seen: Any, w: Array) -> Array:
     """The mean derivative of the rows of X. `seen` holds the variable's values in the fit."""
-    x = numbers(table[name], name)
-    spread = seen.std(ddof=0) or 1
-    step = np.maximum(1e-6 * np.clip(abs(x), 1e-3 * spread, spread), 4 * np.spacing(abs(x)))
-    low = np.where(x < seen.min(), x - step, np.maximum(x - step, seen.min()))
-    high = np.where(x > seen.max(), x + step, np.minimum(x + step, seen.max()))
-    above, below = (_rows_with(design, table, name, end) for end in (high, low))
-    sizes = np.maximum(_largest(above), _largest(design.whole.values))
-    if jumps := some_names(design.names[_largest(above - below) > 0.01 * sizes]):
+    (change, per), (longer, per_longer) = (_slopes(design, table, name, seen, k) for k in (1, 16))
+    rounding = 1e-3 * abs(design.whole.values).mean(axis=0) / (seen.std(ddof=0) or 1)
+    steeper = (w * per) @ abs(change) > 1.05 * (w * per_longer) @ abs(longer) + rounding
+    if rough := some_names(design.names[steeper]):
         raise ValueError(
-            f"{jumps} jumps at a value of {name} in the rows, so it has no derivative there. "
-            "Choose other values with at=, or compare two predictions"
+            f"{rough} jumps or is vertical at a value of {name} in the rows, so it has no "
+            "derivative there. Choose other values with at=, or compare two predictions"
         )
-    return np.where(high > low, w / np.where(high > low, high - low, 1), 0) @ (above - below)
+    if not abs(change).sum():
+        warn(f"The fit is level in {name} at these values. Its effect leaves out any steps.")
+    return (w * per) @ change
 
 # %% ../../../nbs/internals/regression/inference/06_effects.ipynb #680e7b1c
 def levels_of(design: Design, name: str, seen: pd.Series) -> dict[str, Any]:
@@ -103,7 +108,9 @@ def marginal_effects(design: Design, name: str, at: Any) -> tuple[Array, list[st
         rows += effects.values()
         labels += [*effects]
         points += [point] * len(effects)
-    if not rows or not np.isfinite(rows).all():
-        raise ValueError(f"{name} has one level, or a term has no value at the points asked for")
+    if not rows:
+        raise ValueError(f"{name} has only one level, so it has no effect to estimate")
+    if not np.isfinite(rows).all():
+        raise ValueError(f"A term has no value at the points asked for, or just beside them: {at}")
     index = pd.DataFrame(points, columns=[*grid]).set_index([*grid]).index if grid else None
     return np.array(rows), labels, index

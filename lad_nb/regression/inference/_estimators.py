@@ -180,7 +180,7 @@ def _weakness(sample: Sample, se: str, tail: float) -> str:
     m, rank = sample.design.nobs, sample.s.rank
     if se == "nid" and rank >= 10 and 2 * sample.h * m < 10 * rank:
         return "With few rows for each coefficient"
-    if se == "ker" and (tail < min(100, m / 10) or tail < min(5 * rank, m / 8)):
+    if se == "ker" and (tail < min(100, m / 10) or (rank >= 10 and tail < min(5 * rank, m / 8))):
         return "So far in a tail"
     if se in ("nid", "ker") and sample.effective < min(m / 5, 200):
         return "With such uneven weights"
@@ -226,7 +226,8 @@ def infer(design: Design, s: Solution, tau: float, how: Options) -> Inference:
     n, freedom = len(s.x), design.units - (1 if design.clusters else s.rank)
     unknown = Factor(np.zeros((n, 1)), np.ones(n, bool), lost=True)
     se = "none" if how.se == "auto" else how.se
-    empty = Inference(s.x, design.names, design.identified(s), freedom, unknown, se, se, "")
+    pieces = min(design.units if design.clusters else np.inf, how.draws if se == "boot" else np.inf)
+    empty = Inference(s.x, design.names, design.identified(s), freedom, unknown, se, se, "", pieces)
     if how.se == "nid":
         empty = replace(empty, by_kernel=partial(infer, design, s, tau, how._replace(se="ker")))
     try:

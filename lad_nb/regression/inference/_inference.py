@@ -32,6 +32,7 @@ class Inference:
     se: str  # The estimator that was used.
     method: str  # The same, with its details.
     problem: str  # Why errors are missing, if any are.
+    pieces: float = np.inf  # How many clusters or draws the covariance comes from.
     cautions: Sequence[str] = ()
     ties: Sequence[str] = ()  # Cautions that even a table warns of.
     nested: Any = (
@@ -108,4 +109,4 @@ class Inference:
     def f_test(self, given: Restrictions) -> FTest:
         """The joint test of some independent restrictions."""
         text = some_names(given.labels(self.names), 4)
-        return wald(given.D @ self.x - given.d, self.root(given.D), self.freedom, text)
+        return wald(given.D @ self.x - given.d, self.root(given.D), self.freedom, text, self.pieces)

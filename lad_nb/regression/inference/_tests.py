@@ -23,18 +23,21 @@ from ...theory._numbers import Array, read_tau
 from ...theory._solution import Solution
 
 
-def wald(miss: Array, G: Array, freedom: int, hypothesis: str) -> FTest:
-    """Test that some estimates with the covariance G·Gᵀ have the mean zero."""
+def wald(miss: Array, G: Array, freedom: int, hypothesis: str, k: float = np.inf) -> FTest:
+    """Test that some estimates have the mean zero, if k clusters or draws gave G·Gᵀ."""
     if np.isnan(G).any():
         return FTest(np.nan, len(miss), freedom, hypothesis)
     errors = np.hypot.reduce(G, axis=1, initial=1e-300)
     z, _, rank, _ = np.linalg.lstsq(G / errors[:, None], miss / errors, rcond=1e-12)
-    if rank < len(miss):
+    q = len(miss)
+    if rank < q or k <= q:
         raise ValueError(
-            f"The covariance has rank {rank}, too low to test {len(miss)} restrictions at once. "
+            f"The covariance's rank is too low to test {q} restrictions at once. "
             "There must be more clusters, and more bootstrap draws, than restrictions"
         )
-    return FTest(float(z @ z / len(miss)), len(miss), freedom, hypothesis)
+    if q > max(k / 10, 1):
+        return FTest(float(z @ z / q * (k - q) / (k - 1)), q, int(k) - q, hypothesis)
+    return FTest(float(z @ z / q), q, freedom, hypothesis)
 
 # %% ../../../nbs/4_regression/05_tests.ipynb #1da335a0
 def coupling(t: Array, shared: bool) -> Array:
@@ -71,7 +74,7 @@ def equal_slopes(fits: list[Any], together: Any, names: Any) -> FTest:
     freedom = design.units - 1 if design.clusters else k * design.nobs - q
     which = "slopes" if names is None else some_names(design.names[slopes.any(axis=0)])
     hypothesis = f"equal {which} at τ = {', '.join(f'{fit.tau:g}' for fit in fits)}"
-    return wald(D @ together.x, together.root(D), freedom, hypothesis)
+    return wald(D @ together.x, together.root(D), freedom, hypothesis, together.pieces)
 
 # %% ../../../nbs/4_regression/05_tests.ipynb #0a483504
 def rank_limits(design: Design, s: Solution, tau: float, alpha: float, engine: Engine) -> Array:
@@ -169,6 +172,8 @@ def anova(small: Any, large: Any, *, test: Literal["wald", "rank"] = "wald") -> 
         small._design, large._design, *(free_columns(f.solution) for f in (small, large))
     )
     if test == "wald":
+        if small._design.clusters and not large._design.clusters:
+            warn("Only the smaller fit has clusters, and the test uses the larger one's errors.")
         return large._inference.f_test(added)
     q, hypothesis = len(added.d), some_names(added.labels(large._design.names), 4)
     return FTest(rank_statistic(small, large, q), q, large.df_resid, hypothesis, _kind="Rank-score")

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design._columns import some_names
+from ..design._columns import as_spelt, some_names
 from ..design._encoding import MOST_LISTED, Role
 from ._report import Summary
 from ._summary import estimator, notes_in_a_table, shared_notes
@@ -50,7 +50,7 @@ def _ours(fit: Any) -> Column:
 
     def numbers(columns: Array) -> tuple[Any, Any, Any]:
         test = fit._inference.against_zero(columns, quietly=True)
-        return test.effect, test.sd, test.pvalue
+        return np.where(fit._inference.free[columns], test.effect, np.nan), test.sd, test.pvalue
 
     facts = {
         "response": design.response,
@@ -68,8 +68,9 @@ def _statsmodels(result: Any) -> Column:
     if values.ndim != 2:
         raise TypeError("summary_col takes only models with one column of coefficients")
     names = map(str, getattr(result.params, "index", result.model.exog_names))
-    terms = {"Intercept" if name == "const" else name: "" for name in names}
-    terms = {name: re.sub(r"\[[^\]]*\](?=:|$)", "", name) for name in terms}
+    ours = [re.sub(r"^const$", "Intercept", name) for name in names]
+    ours = [re.sub(r"(?<!\))\[T\.True\]", "", name) for name in ours]
+    terms = {name: re.sub(r"\[[^\]]*\](?=:|$)", "", name) for name in ours}
     counts, coded = Counter(terms.values()), {terms[name] for name in terms if "[T." in name}
     factors = {
         term: f"{count:,} coefficients" if ":" in term else f"{count + (term in coded):,} levels"
@@ -111,6 +112,7 @@ def _matching(keys: Any, terms: dict[str, str], argument: str) -> list[str]:
         if isinstance(key, re.Pattern):
             some = [name for name in terms if key.search(name)]
         else:
+            key = as_spelt(key, [*terms, *terms.values()])
             some = [name for name, term in terms.items() if key in (name, term)]
         if not some:
             raise ValueError(
@@ -148,13 +150,14 @@ def _cells(column: Column, places: Array, rename: Any, stars: bool, form: str) -
     def text(value: float) -> str:
         return "NaN" if np.isnan(value) else (form % float(value)).replace("-", "−")
 
+    def pair(x: float, se: float, p: float) -> list[str]:
+        marks = "*" * np.count_nonzero(p < levels)
+        return ["omitted", ""] if np.isnan(x) else [text(x) + marks, f"({text(se)})"]
+
     levels, names = np.array([0.1, 0.05, 0.01] if stars else []), list(column.terms)
     cells = {
-        _heading(names[j], column, rename): [
-            text(x) + "*" * np.count_nonzero(p < levels),
-            f"({text(se)})",
-        ]
-        for j, x, se, p in zip(places, *column.numbers(places))
+        _heading(names[j], column, rename): pair(*numbers)
+        for j, *numbers in zip(places, *column.numbers(places))
     }
     if len(cells) < len(places):
         raise ValueError("rename gives two coefficients of one model the same name")
@@ -210,8 +213,9 @@ def summary_col(
         raise ValueError(f"float_format must be like '%.3f' or '%.4g', not {float_format!r}")
     if not isinstance(rename, Mapping | None):
         raise TypeError(f"rename must be a dict from old names to new ones, not {rename!r}")
-    rename = {old: str(new) for old, new in (rename or {}).items()}
     columns, headings = _described(fits, model_names)
+    known = [name for column in columns for pair in column.terms.items() for name in pair]
+    rename = {as_spelt(old, known): str(new) for old, new in (rename or {}).items()}
     shown = _shown(columns, keep, drop, rename)
     places = [np.flatnonzero(np.isin(list(column.terms), shown)) for column in columns]
     cells = [_cells(*pair, rename, bool(stars), float_format) for pair in zip(columns, places)]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ..base._rows import noise
 from ..base._tolerances import AT_END, DEPENDENT, SUSPECT
@@ -67,11 +67,16 @@ class SparseGram:
             self.normal = Normal(A[:, self.kept]).factorise(np.ones(len(rows)))
             self.null[self.kept] = self.normal.nearest(np.zeros(self.kept.sum()), -(A @ self.null))
         self.normal.factorise(d[d > 0] / rows**2)
+        self.is_delicate = self.normal.pivots().min() < AT_END
 
     def solve(self, g: Array) -> Array:
         """A solution, which is 0 in the columns that are not determined."""
-        y = np.zeros(len(g))
-        y[self.kept] = self.normal.solve((g * self.scale)[self.kept])
+        y, normal, g = np.zeros(len(g)), self.normal, (g * self.scale)[self.kept]
+        y[self.kept] = normal.solve(g)
+        if self.is_delicate:
+            shape = len(g), len(g)
+            H = LinearOperator(shape, lambda v: normal.At @ (normal.d * (normal.A @ v)))
+            y[self.kept] = cg(H, g, rtol=1e-8, maxiter=10, M=LinearOperator(shape, normal.solve))[0]
         return y * self.scale
 
     def determines(self, X: Any) -> Array:
