@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.optimize import linprog
 
 import lad_nb as lad
@@ -53,6 +54,14 @@ def highs(A, b, tau=0.5, weights=None, A_ub=None, b_ub=None, A_eq=None, b_eq=Non
         found = attempt(method="highs")
     assert found.success, found.message
     return -found.fun
+
+
+def sparse_dual(A, b, tau=0.5, weights=1, A_ub=None, b_ub=(), A_eq=None, b_eq=()):
+    """The arguments of `linprog` for the dual of a sparse problem."""
+    ends = np.outer(weights * np.ones(len(b)), [-2 * tau, 2 - 2 * tau])
+    ends = np.vstack([ends, *[[0, np.inf]] * len(b_ub), *[[-np.inf, np.inf]] * len(b_eq)])
+    rows = sparse.vstack([block for block in (A, A_ub, A_eq) if block is not None])
+    return np.r_[b, b_ub, b_eq], None, None, rows.T, np.zeros(A.shape[1]), ends
 
 
 def small_problem(seed, constraints=False):

@@ -11,11 +11,12 @@ import threading
 import numpy as np
 import pytest
 from test_solver import regression
+from test_sparse import panel
 
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
 from lad_nb.solver import _engines
-from lad_nb.solver._engines import COMPILING, LOADING, History, work_of
+from lad_nb.solver._engines import COMPILING, HISTORY, LOADING, History, work_of
 from lad_nb.solver.compiled import _compiling
 
 ENGEL = "foodexp ~ income", lad.datasets.engel()
@@ -34,9 +35,9 @@ each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def loads(monkeypatch):
     """A process that has solved nothing yet, and a list of its attempts to load numba."""
     attempts, load = [], _compiling.load
-    for name, value in [("work", 0.0), ("compiled", None), ("failure", None)]:
-        monkeypatch.setattr(History, name, value)
-    monkeypatch.setattr(_compiling, "load", lambda digest: attempts.append(1) or load(digest))
+    for search in HISTORY:
+        monkeypatch.setitem(HISTORY, search, History())
+    monkeypatch.setattr(_compiling, "load", lambda *code: attempts.append(code[1]) or load(*code))
     monkeypatch.delenv("LAD_NB_ENGINE", raising=False)
     return attempts
 
@@ -58,10 +59,10 @@ def test_an_unknown_engine(call, monkeypatch):
         call()
 
 
-@pytest.mark.parametrize(("cached", "price"), [(True, LOADING), (False, COMPILING)])
+@pytest.mark.parametrize(("cached", "price"), [(True, LOADING), (False, COMPILING["dense"])])
 def test_auto_switches_when_the_work_would_have_paid(loads, monkeypatch, cached, price):
-    monkeypatch.setattr(_engines, "is_cached", lambda: cached)
-    History.work = price - 3.5 * work_of(50, 3)
+    monkeypatch.setattr(_engines, "is_cached", lambda _: cached)
+    HISTORY["dense"].work = price - 3.5 * work_of(50, 3)
     for expected in [0, 0, 0, 1, 1]:
         lad.solve(*regression(50, 3))
         assert len(loads) == expected
@@ -70,10 +71,16 @@ def test_auto_switches_when_the_work_would_have_paid(loads, monkeypatch, cached,
 def test_a_large_problem_is_worth_loading_for_and_not_compiling_for(loads, monkeypatch):
     problem = regression(3_000_000, 6)
     for cached in (False, True):
-        History.work = 0.0
-        monkeypatch.setattr(_engines, "is_cached", lambda cached=cached: cached)
+        HISTORY["dense"].work = 0.0
+        monkeypatch.setattr(_engines, "is_cached", lambda _, cached=cached: cached)
         lad.solve(*problem)
         assert len(loads) == cached
+
+
+def test_a_sparse_problem_waits_only_for_its_own_code(loads):
+    lad.solve(*panel(900, 200))
+    assert not loads
+    assert lad.solve(*panel(900, 200), engine="numba").verify() and loads == ["sparse"]
 
 
 def test_a_failure_to_compile_warns_once(loads, monkeypatch):
@@ -81,7 +88,7 @@ def test_a_failure_to_compile_warns_once(loads, monkeypatch):
         raise MemoryError("no room for LLVM")
 
     monkeypatch.setattr(_compiling, "built", broken)
-    History.work = COMPILING
+    HISTORY["dense"].work = COMPILING["dense"]
     with pytest.warns(RuntimeWarning, match="goes on with NumPy.*no room for LLVM") as caught:
         assert all(lad.solve(*regression(20_000, 5)).verify() for _ in range(2))
     assert len(caught) == len(loads) == 1
@@ -111,8 +118,8 @@ def test_ctrl_c_ends_the_wait_and_not_the_compiler(loads, monkeypatch, request):
 EVERYTHING = """
 import numpy as np, lad_nb as lad
 from lad_nb.sklearn import LADRegressor
-from lad_nb.solver._engines import COMPILING, History
-History.work = COMPILING
+from lad_nb.solver._engines import COMPILING, HISTORY
+HISTORY["dense"].work = COMPILING["dense"]
 A = np.random.default_rng(0).normal(size=(30_000, 5))
 assert lad.solve(A, A[:, 0] ** 2, bounds=(0, 1)).verify()
 assert LADRegressor().fit(A, A[:, 0]).coef_[0] == 1

@@ -24,14 +24,14 @@ assert "numba" not in sys.modules
 """
 LARGE = """
 import numpy as np, lad_nb as lad
-from lad_nb.solver._engines import COMPILING, History
+from lad_nb.solver._engines import COMPILING, HISTORY
 assert "unpacked" in lad.__file__
-History.work = COMPILING  # As after long work on NumPy.
+HISTORY["dense"].work = COMPILING["dense"]  # As after long work on NumPy.
 for _ in range(2):
     s = lad.solve(np.ones(100_001), np.arange(100_001))
-assert History.compiled and s.x == 50_000
+assert HISTORY["dense"].compiled and s.x == 50_000
 """
-IS_CACHED = "from lad_nb.solver._engines import is_cached; print(is_cached())"
+IS_CACHED = "from lad_nb.solver._engines import is_cached; print(is_cached('dense'))"
 NOTICE, FAULT = "lad_nb: compiling", "numba's cache failed"
 
 

@@ -66,11 +66,11 @@ def test_awkward_data_take_few_exchanges(kind, n):
 
 @pytest.mark.parametrize("m", [50_000, pytest.param(200_000, marks=pytest.mark.slow)])
 def test_rare_levels_do_not_defeat_screening(m, searches):
-    A, b, _ = Case("rare levels", m, 100).data(0)
+    A, b, _ = Case("rare levels", m, 70).data(0)
     assert lad.solve(A, b, engine="numpy").verify()
     assert max(searches)[0] < 0.7 * m
     assert (
-        sum(rows * exchanges for rows, exchanges in searches) < m * 100
+        sum(rows * exchanges for rows, exchanges in searches) < m * 70
     )  # One pass for each unknown.
 
 

@@ -6,25 +6,30 @@ from collections import defaultdict
 from copy import deepcopy
 from fractions import Fraction
 from functools import cache, partial
+from itertools import islice
 
 import hard
 import numpy as np
 import pytest
 from benchmarks.cases import Case
 from numba import njit, typeof, types
+from test_sparse import panel
 
 import lad_nb as lad
-from lad_nb.solver._engines import History, choose
+from lad_nb.solver._engines import HISTORY, choose
 from lad_nb.solver.base import _rows
 from lad_nb.solver.base._certificate import check_block
 from lad_nb.solver.base._engine import run_on
 from lad_nb.solver.base._linalg import quantile
 from lad_nb.solver.compiled import _compiling, _loops
+from lad_nb.solver.compiled._path_loops import PATH_SIGNATURES
 from lad_nb.solver.dense._degeneracy import Part
 from lad_nb.solver.dense._screening import Band, screen_block
-from lad_nb.solver.dense._simplex import Outcome, Rows, origin
+from lad_nb.solver.dense._simplex import Outcome, Rows, descend, origin
 from lad_nb.solver.dense._vertex import precise_residuals
 from lad_nb.solver.dense._warm_start import widening
+from lad_nb.solver.sparse._interior import Program, path
+from lad_nb.solver.sparse._normal import Normal
 
 LAYOUTS = {
     "C": np.ascontiguousarray,
@@ -34,8 +39,8 @@ LAYOUTS = {
 }
 
 
-def on(engine, work):
-    return run_on(choose(engine, 0), work)
+def on(engine, work, search="dense"):
+    return run_on(choose(engine, 0, search), work)
 
 
 @cache
@@ -55,6 +60,9 @@ def recorded_calls():
     try:
         for A, b, options in problems:
             lad.solve(A, b, **options, engine="numpy")
+        A, b = panel(901, 200)
+        normal, ones = Normal(A[:, ::2].sorted_indices()), np.ones(901)
+        list(islice(path(Program(normal, b, -ones, ones, 2 * ones)), 4))
     finally:
         sys.setprofile(None)
     return calls
@@ -71,8 +79,9 @@ def from_python(loop):
 
 
 def tuned(definition):
-    if definition in _compiling.SIGNATURES:
-        return lambda *arguments: on("numba", lambda: definition(*arguments))
+    for search, entries in [("dense", _compiling.SIGNATURES), ("sparse", PATH_SIGNATURES)]:
+        if definition in entries:
+            return lambda *given, search=search: on("numba", partial(definition, *given), search)
     return from_python(_loops.TUNED[definition])
 
 
@@ -128,8 +137,7 @@ def test_both_engines_widen_a_band_alike_where_the_spread_is_uneven():
 def test_the_brief_form_reaches_the_same_minimum():
     rng, k, n = np.random.default_rng(0), 3000, 150
     rows, ends = unit_rows(rng.normal(size=(k, n)), rng.normal(size=k)), []
-    (pair,) = _compiling.BRIEF_FORMS.items()
-    for form in pair:
+    for form in (descend, _compiling.BRIEF_FORMS[descend]):
         outcome, exchanges = on("numba", partial(form, rows, v := origin(k, n), 10**6))
         assert outcome is Outcome.MINIMUM and exchanges > 100 + 3 * n  # Past an inversion.
         ends.append(sorted(v.basis))
@@ -217,9 +225,11 @@ def checked_entries(monkeypatch):
 
         return call
 
-    lad.solve([1], [1], engine="numba")
-    entries = {inspect.unwrap(f): checked(f, kinds) for f, kinds in _compiling.SIGNATURES.items()}
-    monkeypatch.setattr(History, "compiled", _compiling.guarded(entries))
+    for search, signatures in [("dense", _compiling.SIGNATURES), ("sparse", PATH_SIGNATURES)]:
+        choose("numba", 0, search)
+        entries = {inspect.unwrap(f): checked(f, kinds) for f, kinds in signatures.items()}
+        entries = _compiling.guarded(entries) if search == "dense" else entries
+        monkeypatch.setattr(HISTORY[search], "compiled", entries)
     return called
 
 
@@ -227,6 +237,7 @@ def checked_entries(monkeypatch):
 def test_machine_code_gets_the_types_that_it_was_compiled_for(checked_entries):
     for seed in range(150):
         hard.check(seed)
+        hard.check_sparse(seed)
     for m, n in [(20_000, 4), (3000, 130), (30_000, 60)]:
         for kind in ("weighted", "constrained", "tied", "rare levels"):
             A, b, options = Case(kind, m, n).data(0)
@@ -234,4 +245,4 @@ def test_machine_code_gets_the_types_that_it_was_compiled_for(checked_entries):
         A, b, _ = Case("smooth", m, n).data(0)
         assert lad.solve(np.column_stack([A, A[:, 1]]), b + 1e9, engine="numba").rank == n
     lad.quantile_process("foodexp ~ income", lad.datasets.engel(), engine="numba")
-    assert checked_entries == set(_compiling.SIGNATURES)
+    assert checked_entries == {*_compiling.SIGNATURES, *PATH_SIGNATURES}

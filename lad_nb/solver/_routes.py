@@ -56,8 +56,9 @@ def dense_is_quicker(stored: Stored) -> bool:
     if not stored.looks_sparse:
         return True
     rows, constraints, _ = stored.sparse
-    counts = np.concatenate([np.diff(rows.A.indptr), np.diff(constraints.G.indptr)])
-    n = rows.A.shape[1]
+    counts, n = np.diff(rows.A.indptr), rows.A.shape[1]
+    if constraints.inequalities + constraints.equalities >= n:
+        counts = np.concatenate([counts, np.diff(constraints.G.indptr)])
     quicker = n < tuning.MANY_COLUMNS or tuning.DENSE_SPEED * np.mean(counts**2.0) > n**2
     return quicker and copy_fits(stored, tuning.SMALL_COPY)
 

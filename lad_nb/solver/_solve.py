@@ -11,9 +11,10 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
-from ._engines import Engine, choose, read_engine, work_of
+from ._engines import Engine, choose, read_engine, work_of, work_of_path
 from ._reading import explain_not_finite, read_model
 from ._routes import Stored, dense_is_left, dense_is_quicker, is_wide_lasso
+from ._zeros import with_exact_zeros
 from .base._answer import answer
 from .base._arrays import NotFinite
 from .base._budget import Budget, in_background, progress_bar
@@ -32,7 +33,11 @@ def first_proven(model: Model, search: Proposals, budget: Budget) -> Solution | 
             candidate = search.send(verdict)
             verdict = check(model, candidate)
             if proven(verdict) and (verdict.tight or not candidate.provisional):
-                return answer(model, candidate, verdict, budget.spent)
+                break
+        tidier = with_exact_zeros(model, candidate, verdict.terms)
+        if tidier and proven(again := check(model, tidier)):
+            candidate, verdict = tidier, again
+        return answer(model, candidate, verdict, budget.spent)
     return None
 
 # %% ../../nbs/3_solver/08_solve.ipynb #21d00f1c
@@ -47,8 +52,10 @@ def sparse_search(stored: Stored, budget: Budget) -> Solution | None:
     """The interior-point method."""
     from lad_nb.solver.sparse._search import by_interior_points
 
-    work = partial(first_proven, stored.sparse, by_interior_points(stored.sparse, budget), budget)
-    return in_background(partial(run_on, NUMPY, work), budget)
+    model = stored.sparse
+    engine = choose(budget.engine, work_of_path(model.rows.A.nnz), "sparse")
+    work = partial(first_proven, model, by_interior_points(model, budget), budget)
+    return in_background(partial(run_on, engine, work), budget)
 
 
 def working_set_search(stored: Stored, budget: Budget) -> Solution | None:

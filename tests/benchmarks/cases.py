@@ -55,6 +55,7 @@ HEADLINE = [
     Case("tied", 10**5, 10),
     Case("70% exact", 10**4, 10),
 ]
+WIDE = [Case("smooth", 2000, 400), Case("smooth", 1000, 500), Case("smooth", 6000, 700)]
 VARIANTS = [
     Case(kind, 10**5, 10) for kind in ("smooth", "τ = 0.9", "weighted", "constrained", "row-sorted")
 ]

@@ -1,4 +1,4 @@
-# Time R's quantreg, speaking as peers.py does: quantreg.R METHOD FOLDER N
+# Time R's quantreg, speaking as peers.py does: quantreg.R METHOD FOLDER N TAU
 suppressMessages(library(quantreg))
 arguments <- commandArgs(trailingOnly = TRUE)
 n <- as.integer(arguments[3])
@@ -12,7 +12,7 @@ while (length(name <- readLines(input, 1))) {
   times <- c()
   while (length(times) < 200 && sum(times) < 0.25) {
     start <- Sys.time()
-    x <- suppressWarnings(rq.fit(A, b, tau = 0.5, method = arguments[1])$coefficients)
+    x <- suppressWarnings(rq.fit(A, b, tau = as.numeric(arguments[4]), method = arguments[1])$coefficients)
     times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
   }
   cat(sprintf("[%.9g, [%s]]\n", median(times), paste(sprintf("%.17g", x), collapse = ", ")))

@@ -32,10 +32,10 @@ def command(name, case, palb_python):
     return [sys.executable, HERE / "peers.py", name]
 
 
-def answers(start, folder, n, limit):
+def answers(start, seeds, limit):
     """Each seed's time and coefficients, until one fails or passes the time limit."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([*start, folder, str(n)], text=True, **pipes) as process:
+    with subprocess.Popen(start, text=True, **pipes) as process:
         lines = queue.Queue()
 
         def listen():
@@ -46,16 +46,16 @@ def answers(start, folder, n, limit):
 
         threading.Thread(target=listen, daemon=True).start()
         try:
-            for seed in range(SEEDS):
+            for seed in range(seeds):
                 print(seed, file=process.stdin, flush=True)
                 yield json.loads(lines.get(timeout=120) and lines.get(timeout=limit))
         finally:
             process.kill()
 
 
-def race(case, palb_python=None):
+def race(case, palb_python=None, tau=0.5, seeds=SEEDS):
     """Each solver's median time, and the worst relative excess of its loss over ours."""
-    problems, results, least, best = [case.data(seed)[:2] for seed in range(SEEDS)], {}, [], LIMIT
+    problems, results, least, best = [case.data(seed)[:2] for seed in range(seeds)], {}, [], LIMIT
     with tempfile.TemporaryDirectory() as folder:
         for seed, (A, b) in enumerate(problems):
             np.column_stack([A, b]).tofile(Path(folder, str(seed)))
@@ -65,10 +65,13 @@ def race(case, palb_python=None):
             times, losses = [], []
             try:
                 for (seconds, x), (A, b) in zip(
-                    answers(start, folder, case.n, min(1 + 3 * best, LIMIT)), problems
+                    answers(
+                        [*start, folder, str(case.n), str(tau)], seeds, min(1 + 3 * best, LIMIT)
+                    ),
+                    problems,
                 ):
                     times.append(seconds)
-                    losses.append(loss(A, b, x))
+                    losses.append(loss(A, b, x, tau))
                     if seconds > max(3 * best, 0.5):  # Out of the running: one seed says so.
                         break
             except (queue.Empty, ValueError) as error:

@@ -59,6 +59,7 @@ if __name__ == "__main__":
     lad.solve([1], [1])
     parts = [solve, costs.variants, costs.scale, costs.flights, costs.start_up, costs.frames]
     parts += [regression, sparse_race.designs, sparse_race.sparse_scale, sparse_race.tables]
+    parts += [sparse_race.population, sparse_race.wide]
     parts += [noncrossing, rank_intervals] if shutil.which("Rscript") else [noncrossing]
     parts += [cluster.on_dask, intervals.coverage, intervals.real_tables, intervals.clustered_cost]
     stored = json.loads(RESULTS.read_text(encoding="utf-8")) if sys.argv[1:] else {}

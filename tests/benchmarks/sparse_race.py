@@ -10,8 +10,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+from cases import WIDE
 from designs import DENSE, SPARSE
+from oracles import sparse_dual
 from peers import timed
+from population import REPORTED
 from race import race
 from scipy import sparse
 from scipy.optimize import linprog
@@ -21,6 +24,7 @@ import lad_nb as lad
 from lad_nb.solver.sparse._normal import Normal
 
 HERE = Path(__file__).parent
+LIMIT = 30  # The seconds that a peer may take.
 
 
 def by_r(A, b, tau):
@@ -35,10 +39,43 @@ def by_r(A, b, tau):
     return (None, None) if done.returncode else (numbers[0], numbers[1:])
 
 
-def by_highs(A, b, tau):
-    limits = {"A_eq": A.T, "b_eq": np.zeros(A.shape[1]), "bounds": (-2 * tau, 2 - 2 * tau)}
-    seconds, found = timed(partial(linprog, b, **limits, method="highs-ipm"), budget=1)
-    return seconds, found.eqlin.marginals
+def by_highs(**data):
+    """The faster of HiGHS's two methods on the dual, with a time limit."""
+    program, best = sparse_dual(**data), (LIMIT, None)
+    for method in ("highs-ipm", "highs-ds"):
+        call = partial(linprog, *program, method, options={"time_limit": best[0]})
+        seconds, found = timed(call, budget=0.5)
+        if found.success and seconds < best[0]:
+            best = seconds, found.eqlin.marginals
+    return best
+
+
+def peers_on(data, least):
+    """Each peer's seconds on a design, or None if it fails or misses the minimum."""
+    A, b, tau, w = data["A"], data["b"], data["tau"], data.get("weights", 1)
+    found = {"HiGHS": by_highs(**data)}
+    if "A_ub" not in data and "A_eq" not in data:
+        weighted = sparse.csr_array(A.multiply(np.reshape(w, (-1, 1))))
+        found["R sfn"] = by_r(weighted, w * b, tau)
+    for name, (seconds, x) in found.items():
+        r = np.inf if x is None else A @ x - b
+        loss = 2 * np.sum(w * np.maximum((1 - tau) * r, -tau * r))
+        assert not loss < least * (1 - 1e-6), f"{name} found a lower loss than lad_nb"
+        found[name] = seconds if loss < least * (1 + 1e-6) else None
+    return found
+
+
+def population():
+    """Each solver's seconds on the half of the population that the solver was not tuned on."""
+    results = {}
+    for name, make in REPORTED.items():
+        data = make()
+        seconds, ours = timed(partial(lad.solve, **data), budget=1)
+        results[name] = {"shape": data["A"].shape, "lad_nb": seconds} | peers_on(
+            data, ours.objective
+        )
+        print(name, results[name], flush=True)
+    return results
 
 
 def factorisations(A):
@@ -60,12 +97,7 @@ def designs():
         A.sum_duplicates()
         seconds, ours = timed(partial(lad.solve, A, b, tau), budget=2)
         found = {"shape": A.shape, "lad_nb": seconds}
-        for name, peer in [("R sfn", by_r), ("HiGHS", by_highs)]:
-            seconds, x = peer(A, b, tau)
-            r = np.inf if x is None else A @ x - b
-            excess = 2 * np.sum(np.maximum((1 - tau) * r, -tau * r)) / ours.objective - 1
-            assert not excess < -1e-10, f"{name} found a lower loss than lad_nb"
-            found[name] = seconds if excess < 1e-6 else None
+        found |= peers_on({"A": A, "b": b, "tau": tau}, ours.objective)
         results[design.__name__.replace("_", " ")] = found | factorisations(A)
         print(design.__name__, found, flush=True)
     return results
@@ -100,8 +132,14 @@ def tables():
     """The dense race, on real tables with factors."""
     results = {}
     for design in DENSE:
-        A, b, _ = design()
+        A, b, tau = design()
         data, (m, n) = (A.toarray(), b), A.shape
         case = SimpleNamespace(m=m, n=n, data=lambda seed, data=data: data)
-        results[f"{design.__name__}, {m:,} × {n}"] = race(case)
+        name = f"{design.__name__.replace('_', ' ')}, {m:,} × {n}, τ = {tau}"
+        results[name] = race(case, tau=tau, seeds=1)
     return results
+
+
+def wide():
+    """The dense race, on problems with few rows for each unknown."""
+    return {f"{case.m:,} × {case.n}": race(case, seeds=2) for case in WIDE}

@@ -58,7 +58,7 @@ def check_block(block: Block, u: Array, x: Array, low: float, high: float, r: Ar
     wrong = (u < least) | (u > most) | (above & (u < most)) | (below & (u > least))
     r[:] = np.where((abs(miss) <= 2 * EPSILON * size) & (size < inf), 0, miss)
     slope = np.where(miss > 0, most, least)
-    objective, gap = float(r @ slope), float(r @ (slope - u))
+    objective, gap = float((r * slope).sum()), float((r * (slope - u)).sum())
     return Totals(u @ A, abs(u) @ sizes, objective, gap, first + np.flatnonzero(wrong))
 
 
@@ -90,10 +90,9 @@ def check(model: Model, found: Candidate) -> Verdict:
         held = check_block(Block(G, h, w, 0), found.nu, found.x, 0.0, 1e308, slack)
         totals = combined([totals, held._replace(objective=0, gap=0, wrong=numbers[held.wrong])])
     gradient, terms, objective, gap, wrong = totals
-    sizes = terms.tolist()
-    if not objective + sum(sizes) < inf:
+    if not objective + terms.sum() < inf:
         raise NotFinite
-    balanced = all(abs(g) <= BALANCE * size for g, size in zip(gradient.tolist(), sizes))
+    balanced = bool((abs(gradient) <= BALANCE * terms).all())
     return Verdict(wrong, balanced, gap <= GAP * objective, float(objective), r, slack, terms)
 
 

@@ -4,11 +4,15 @@
 
 # %% auto #0
 __all__ = ['SAMPLE', 'TAIL_ROWS', 'LARGEST_SAMPLE', 'BAND', 'TRIAL_ROWS', 'MOST_WIDENING', 'LEVERAGE_BAND', 'LONG_DATA', 'FINER',
-           'CORRECTIONS', 'NEWTON_STEPS', 'NEWTON_ROUNDS', 'SETTLED', 'MISJUDGED', 'JUMP', 'MARGIN', 'CROWDED',
-           'MANY_COLUMNS', 'MOSTLY_ZERO', 'DENSE_SPEED', 'SMALL_COPY', 'LARGEST_COPY', 'SPARE_COLUMNS',
-           'screening_pays', 'leverages_pay', 'warm_start_pays', 'few_rows', 'region_share']
+           'CORRECTIONS', 'NEWTON_STEPS', 'NEWTON_ROUNDS', 'SETTLED', 'MISJUDGED', 'JUMP', 'MARGIN', 'LOPSIDED',
+           'CROWDED', 'MANY_COLUMNS', 'MOSTLY_ZERO', 'DENSE_SPEED', 'SMALL_COPY', 'LARGEST_COPY', 'SPARE_COLUMNS',
+           'SHORT_OF_BOUNDARY', 'LARGE_BLOCK', 'FULL_ENOUGH', 'SLIDES', 'ROUNDS', 'EARLY_SLIDES', 'EARLY_ROUNDS',
+           'NEAREST', 'EDGES', 'OVERLAP', 'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows',
+           'region_share', 'is_long']
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #ccb1c483
+from typing import Any
+
 SAMPLE = 2.2  # A sample has (SAMPLE·m·√n)^⅔ rows,
 TAIL_ROWS = 10  # or enough to put so many in the tail for each unknown,
 LARGEST_SAMPLE = 0.2  # but no more than this share of the rows.
@@ -39,12 +43,18 @@ SETTLED = 0.35  # A round ends when a step moves a typical residual by this shar
 MISJUDGED = 0.2  # or when the line search cuts a step to this share.
 JUMP = 0.8  # The least-squares step is taken if it removes this share of the squares.
 MARGIN = 2.5  # Rows kept beyond the region, for each unknown.
+LOPSIDED = 4  # A sample is solved exactly if a row's slopes add up to so many mean widths.
 CROWDED = 1.6  # None are dropped if the region has come to hold so many times its rows.
 
 
 def warm_start_pays(k: int, n: int) -> bool:
     """Whether to smooth k rows before exchanging."""
     return n > 0 and k > 7 * n + 120
+
+
+def path_pays(k: int, n: int) -> bool:
+    """Whether to start from the central path instead."""
+    return n >= 128 and n < k < n * 8
 
 
 def few_rows(n: int) -> int:
@@ -57,9 +67,24 @@ def region_share(k: int, n: int) -> float:
     return max(0.15, (1.5 * n + 20) / k)
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #d8c4c0f5
-MANY_COLUMNS = 150  # With fewer, the dense method is always the quicker.
+MANY_COLUMNS = 75  # With fewer, the dense method is always the quicker.
 MOSTLY_ZERO = 1 / 8  # A dense array is looked at as sparse if at most this share is not zero.
 DENSE_SPEED = 200  # Dense multiplications that take as long as one sparse one.
 SMALL_COPY = 4_000_000  # Entries in a dense copy that is always affordable,
 LARGEST_COPY = 50_000_000  # and in one that is made as a last resort.
 SPARE_COLUMNS = 40  # A working set pays if the penalties outnumber the other rows by so many.
+
+# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #f3b12d68
+SHORT_OF_BOUNDARY = 0.9995  # The share of the way to the boundary that a step goes.
+LARGE_BLOCK = 150  # A full block with more columns is factorised by LAPACK.
+FULL_ENOUGH = 12  # A block with one nonzero in so many entries is multiplied as a dense one.
+SLIDES, ROUNDS = 60, 40  # The most rounds of slides, and of exchanges,
+EARLY_SLIDES, EARLY_ROUNDS = 3, 4  # and the same from a guess that the path could soon improve on.
+NEAREST = 1000  # An exchange passes at most about so many rows.
+EDGES = 48  # The most exchanges in one round.
+OVERLAP = 1e-3  # Two edges in a round may share rows that they move at this relative rate.
+
+
+def is_long(entries: Any, n: int) -> Any:
+    """Whether rows with so many of n entries are kept out of the normal equations."""
+    return entries > 40 + 4 * n**0.5
