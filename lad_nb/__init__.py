@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from lad_nb.methods._trace import Step as Step
     from lad_nb.methods._trace import Trace as Trace
     from lad_nb.regression._fit import fit as fit
+    from lad_nb.regression._groups import GroupFits as GroupFits
+    from lad_nb.regression._groups import RollingFits as RollingFits
+    from lad_nb.regression._groups import fit_groups as fit_groups
+    from lad_nb.regression._groups import fit_rolling as fit_rolling
     from lad_nb.regression._process import QuantileProcess as QuantileProcess
     from lad_nb.regression._process import quantile_process as quantile_process
     from lad_nb.regression._quantiles import fit_quantiles as fit_quantiles
@@ -30,6 +34,8 @@ if TYPE_CHECKING:
     from lad_nb.regression.inference._tests import anova as anova
     from lad_nb.regression.report._report import Summary as Summary
     from lad_nb.regression.report._side_by_side import summary_col as summary_col
+    from lad_nb.solver._batches import Solutions as Solutions
+    from lad_nb.solver._many import solve_many as solve_many
     from lad_nb.solver._solve import solve as solve
     from lad_nb.theory._certify import Certificate as Certificate
     from lad_nb.theory._certify import certify as certify
@@ -61,11 +67,17 @@ _HOMES = {
     "Stepper": "widgets._stepper",
     "explore": "widgets._explorer",
     "solve": "solver._solve",
+    "solve_many": "solver._many",
+    "Solutions": "solver._batches",
     "datasets": "datasets",
     "fit": "regression._fit",
     "Fit": "regression._result",
     "fit_quantiles": "regression._quantiles",
     "QuantileFits": "regression._results",
+    "fit_groups": "regression._groups",
+    "GroupFits": "regression._groups",
+    "fit_rolling": "regression._groups",
+    "RollingFits": "regression._groups",
     "quantile_process": "regression._process",
     "QuantileProcess": "regression._process",
     "anova": "regression.inference._tests",

@@ -75,7 +75,7 @@ def test_no_chapter_imports_a_later_one():
 def test_the_solver_offers_regression_few_names_and_all_are_used():
     offered = {name for name in vars(_interface) if not name.startswith("_")} - {"Any"}
     wanted = {name for found in IMPORTS.values() for name in found if "._interface." in name}
-    assert offered == {name.rpartition(".")[2] for name in wanted} and len(offered) <= 13
+    assert offered == {name.rpartition(".")[2] for name in wanted} and len(offered) <= 16
 
 
 def test_only_the_readers_and_the_matrices_ask_how_rows_are_stored():

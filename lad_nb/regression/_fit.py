@@ -20,15 +20,17 @@ from .design._design import Design
 from .design._reading import Estimator, Options, read_design, read_options
 from .design._tables import each_clustering
 from .models._lasso import penalised
-from ..solver._interface import Engine, progress_bar, solve
+from ..solver._interface import Engine, progress_bar, solve_near
 from ..theory._numbers import read_tau
 
 
-def fit_design(design: Design, tau: float, how: Options, x0: Any = None) -> Fit:
-    """Fit a design that has been read."""
+def fit_design(design: Design, tau: float, how: Options, near: Fit | None = None) -> Fit:
+    """Fit a design that has been read, perhaps from its fit at another quantile."""
     X, y, w = penalised(design)
-    s = solve(X, y, tau, w, x0=x0, progress=how.progress, engine=how.engine, **design.constraints)
-    return Fit(tau, s, design, how)
+    x, moved = (near.solution.x, tau - near.tau) if near else (None, 0.0)
+    return Fit(
+        tau, solve_near(x, moved, X, y, tau, w, how.engine, **design.constraints), design, how
+    )
 
 # %% ../../nbs/4_regression/06_fit.ipynb #b87af7ef
 def fit_identified(design: Design, fit_all: Callable[[Design], list[Fit]]) -> list[Fit]:

@@ -66,7 +66,7 @@ def fit_each(design: Design, taus: list[float], how: Options) -> list[Fit]:
 
     def add(tau: float) -> None:
         nearest = min(fits, key=lambda fit: abs(fit.tau - tau), default=None)
-        fits.append(fit_design(design, tau, how, nearest.solution.x if nearest else None))
+        fits.append(fit_design(design, tau, how, nearest))
 
     outward = sorted(taus, key=lambda tau: (abs(tau - 0.5), tau))
     together(design.X.values, [partial(add, tau) for tau in outward])

@@ -51,7 +51,7 @@ def is_cached(search: str) -> bool:
     users += [os.environ.get("LOCALAPPDATA", home)]
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     folders = [Path(chosen)] if chosen else [SOURCE, *(Path(place, "numba") for place in users)]
-    last = {"dense": "solve_part", "sparse": "advance"}[search]  # To be compiled.
+    last = {"dense": "attempts", "sparse": "advance"}[search]  # To be compiled.
     name = f"*{last}_{source_hash()}*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
     return any(any(folder.rglob(name)) for folder in folders)
 

@@ -9,11 +9,12 @@ __all__ = ['preconditioner', 'read_chunks', 'sparse_gram']
 from typing import Any
 
 from ._engines import Engine
+from ._many import solve_many, solve_near
 from ._parametric import Parametric
 from ._reading import read_model as _read_model
 from ._reading import read_rows
 from ._solve import solve
-from .base._budget import progress_bar
+from .base._budget import counting, progress_bar
 from .base._certificate import at_zero
 from .base._engine import NUMPY as _NUMPY
 from .base._engine import run_on as _run_on

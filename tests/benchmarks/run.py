@@ -14,6 +14,8 @@ from pathlib import Path
 import cluster
 import costs
 import intervals
+import many
+import numpy as np
 import sparse_race
 from cases import HEADLINE
 from race import race
@@ -57,9 +59,10 @@ def solve():
 if __name__ == "__main__":
     os.environ["LAD_NB_ENGINE"] = "numba"
     lad.solve([1], [1])
+    lad.solve(np.eye(100), np.ones(100))  # Both searches are compiled before any clock starts.
     parts = [solve, costs.variants, costs.scale, costs.flights, costs.start_up, costs.frames]
     parts += [regression, sparse_race.designs, sparse_race.sparse_scale, sparse_race.tables]
-    parts += [sparse_race.population, sparse_race.wide]
+    parts += [sparse_race.population, sparse_race.wide, many.many]
     parts += [noncrossing, rank_intervals] if shutil.which("Rscript") else [noncrossing]
     parts += [cluster.on_dask, intervals.coverage, intervals.real_tables, intervals.clustered_cost]
     stored = json.loads(RESULTS.read_text(encoding="utf-8")) if sys.argv[1:] else {}

@@ -15,43 +15,45 @@ from ..design._reading import Options
 from ..matrices._covariance import Factor
 from ..matrices._estimable import free_columns
 from ..matrices._matrix import as_matrix, unit_rows
-from ...solver._interface import AT_ZERO, solve
+from ...solver._interface import AT_ZERO, solve_many
 from ...theory._numbers import Array
 from ...theory._solution import Solution
 
 
 def drawn_counts(groups: Array, draws: int, seed: int) -> Iterator[Array]:
-    """How often each row is drawn, draw after draw. Groups are numbered from 0."""
+    """How often each row is drawn, in matrices with a row for each draw. Groups count from 0."""
     rng, count = np.random.default_rng(seed), int(groups.max()) + 1
-    batch = max(1, 100_000 // len(groups))
+    are_rows = np.array_equal(groups, np.arange(len(groups)))
+    batch = max(2, 500_000 // len(groups))
     for start in range(0, draws, batch):
         size = min(batch, draws - start)
         picks = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]
         counts = np.bincount(picks.ravel(), minlength=size * count).reshape(size, count)
-        yield from counts.astype(float).take(groups, axis=1)
+        yield counts if are_rows else counts.take(groups, axis=1)
 
 # %% ../../../nbs/4_regression/04_bootstrap.ipynb #6489a055
 def refits(design: Design, s: Solution, tau: float, alone: Array, how: Options) -> Array:
     """The coefficients of each draw, NaN where it does not determine them."""
+    from tqdm import tqdm
+
     rows, free = design.used, free_columns(s)
     X, y = design.X.values[rows], design.y[rows]
-    w = 1.0 if design.w is None else design.w[rows]
     labels = design.clusters[0][rows] if design.clusters else np.arange(len(y))
-    counts = drawn_counts(np.unique(labels, return_inverse=True)[1], how.draws, how.seed)
     always = np.flatnonzero(np.isin(np.arange(len(design.y)), alone)[rows])
-    if how.progress:
-        from tqdm import tqdm
-
-        counts = iter(tqdm(counts, "bootstrap", how.draws, unit=" draws"))
-    params = np.empty((how.draws, len(s.x)))
-    for count, x in zip(counts, params):
-        count[always] = 1
-        found = solve(X, y, tau, count * w, x0=s.x, engine=how.engine, **design.constraints)
-        x[:] = found.x
-        if found.rank < s.rank:
-            known = as_matrix(X[:, free]).row_space(count).determines(unit_rows(s.rank))
-            x[np.flatnonzero(free)[~known]] = np.nan
-    return params
+    params = []
+    with tqdm(None, "bootstrap", how.draws, unit=" draws", disable=not how.progress) as bar:
+        for counts in drawn_counts(np.unique(labels, return_inverse=True)[1], how.draws, how.seed):
+            counts[:, always] = 1
+            w = counts if design.w is None else counts * design.w[rows]
+            found = solve_many(X, y, tau, w, x0=s.x, engine=how.engine, **design.constraints)
+            for k in np.flatnonzero(found.rank < s.rank):
+                known = (
+                    as_matrix(X[:, free]).row_space(1.0 * counts[k]).determines(unit_rows(s.rank))
+                )
+                found.x[k, np.flatnonzero(free)[~known]] = np.nan
+            params.append(found.x)
+            bar.update(len(counts))
+    return np.concatenate(params)
 
 # %% ../../../nbs/4_regression/04_bootstrap.ipynb #548c22a0
 def bootstrap(design: Design, s: Solution, tau: float, how: Options) -> tuple[Array, Factor]:

@@ -24,7 +24,7 @@ from ._inference import Inference
 from ..matrices._covariance import NO_DENSITY, Factor, NoErrors
 from ..matrices._estimable import free_columns
 from ..matrices._matrix import unit_rows
-from ...solver._interface import at_zero, now, read_constraints, solve, together
+from ...solver._interface import at_zero, now, read_constraints, solve_near, together
 from ...theory._numbers import Array
 from ...theory._solution import Solution
 
@@ -89,8 +89,10 @@ def densities(sample: Sample, how: Options) -> Any:
     design, s, tau, h, w = sample[:5]
     X, m, u = design.X.values, design.nobs, -w * s.residuals
     if how.se == "nid":
-        at = partial(solve, X, design.y, weights=design.w, x0=s.x, engine=how.engine)
-        low, high = together(X, [partial(at, t, **design.constraints) for t in (tau - h, tau + h)])
+        near = partial(solve_near, s.x, h, X, design.y, **design.constraints)
+        low, high = together(
+            X, [partial(near, t, design.w, how.engine) for t in (tau - h, tau + h)]
+        )
         return density.nid_density(X, low.x, high.x, h)
     if how.se == "iid":
         found = w * density.iid_density(u[design.used], s.rank, tau, h)

@@ -18,7 +18,7 @@ from ._clusters import scores_of
 from ._density import too_tied
 from ._hypotheses import FTest, nesting, refuse_different_rows
 from ..matrices._estimable import free_columns
-from ...solver._interface import Engine, solve
+from ...solver._interface import Engine, solve_many
 from ...theory._numbers import Array, read_tau
 from ...theory._solution import Solution
 
@@ -85,16 +85,18 @@ def rank_limits(design: Design, s: Solution, tau: float, alpha: float, engine: E
     X = design.X.dense()[rows][:, free] * w[:, None]
     lengths = 1 / np.hypot.reduce(np.linalg.inv(np.linalg.qr(X, mode="r")), axis=1, initial=0)
     steep = stdtrit(m - s.rank, 1 - read_tau(alpha, "alpha") / 2) * np.sqrt(tau * (1 - tau))
-    A, b, weights = np.vstack([X, X[0]]), np.append(design.y[rows] * w, 0), np.ones(m + 1)
     x, far = s.x[free], 1e6 * abs(w * s.residuals[rows]).sum()
+    sides, costs = np.tile([-1, 1], len(x)), np.tile([1 - tau, tau], len(x))
+    extra = np.diag(lengths).repeat(
+        2, axis=0
+    )  # A row for each limit, which has weight in its own fit.
+    targets = extra @ x + sides * far
+    weights = np.hstack([np.ones((len(extra), m)), np.diag(steep / costs)])
+    A, b = np.vstack([X, extra]), np.append(design.y[rows] * w, targets)
+    tilted = solve_many(A, b, tau, weights, x0=x, engine=engine).x
+    reached = abs((extra * tilted).sum(axis=1) - targets) < far / 2
     limits = np.full((len(free), 2), np.nan)
-    for j, (column, length) in enumerate(zip(np.flatnonzero(free), lengths)):
-        A[m] = length * (np.arange(len(x)) == j)
-        for end, (side, cost) in enumerate([(-1, 1 - tau), (1, tau)]):
-            b[m], weights[m] = length * x[j] + side * far, steep / cost
-            tilted = solve(A, b, tau, weights, x0=x, engine=engine)
-            reached = abs(tilted.residuals[m]) < far / 2
-            limits[column, end] = side * np.inf if reached else tilted.x[j]
+    limits[free] = np.where(reached, sides * np.inf, tilted[extra != 0]).reshape(-1, 2)
     limits[~design.identified(s)] = np.nan
     warn_of_ties(design, s, tau, np.isclose(limits[:, 0], limits[:, 1], rtol=1e-12, atol=0))
     return limits

@@ -46,7 +46,7 @@ class FloatSolution(Solution):
         return run_on(NUMPY, self._proof) is not None
 
     def _proof(self) -> Verdict | None:
-        rows, constraints, _ = self._model
+        rows, constraints = self._model[:2]
         x = np.array(self.x, float)
         u = self.dual if is_dask(self.dual) else np.array(self.dual, float)
         if u.shape + x.shape != rows.A.shape or u.shape != rows.b.shape:

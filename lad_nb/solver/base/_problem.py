@@ -68,6 +68,7 @@ class Model(NamedTuple):
     rows: RowSource
     constraints: Constraints
     guess: Array
+    reach: float = 0.0  # If known, the share of the rows that lie between there and the minimum.
 
     def take(self, numbers: Array) -> Subset:
         """The constraints and the rows with some numbers, in rising order of those."""

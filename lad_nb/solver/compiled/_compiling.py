@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['BRIEF_FORMS', 'NO_ARRAYS', 'INLINE', 'NUMBER', 'WHOLE', 'VECTOR', 'MATRIX', 'INDICES', 'ANY_VECTOR', 'ANY_MATRIX',
-           'DATA', 'ROWS', 'VERTEX', 'PART', 'BLOCK', 'BAND', 'P', 'SIGNATURES', 'WIDE', 'compiled', 'allowance',
-           'guarded', 'built', 'Notice', 'load']
+           'DATA', 'ROWS', 'VERTEX', 'PART', 'BLOCK', 'BAND', 'P', 'START', 'TABLES', 'BATCH', 'SIGNATURES', 'WIDE',
+           'compiled', 'allowance', 'guarded', 'built', 'Notice', 'load']
 
 # %% ../../../nbs/internals/solver/compiled/07_compiling.ipynb #1810b663
 import inspect
@@ -29,6 +29,7 @@ from ..base._rows import Block
 from . import _pass_loops, _simplex_loops  # noqa: F401
 from ._loops import TUNED, loop
 from lad_nb.solver.dense import (
+    _attempt,
     _degeneracy,
     _scaling,
     _screening,
@@ -44,8 +45,9 @@ BRIEF_FORMS: Versions = {
     _warm_start.find_minimum: _warm_start.by_smoothing,
 }
 NO_ARRAYS = {"choose_edge", "level_side", "has_level_edge", "line_search"}
-INLINE = {"exchange", "recompute", "improve", "prepare", "minima", "duals", "refine", "hold"}
+INLINE = {"exchange", "recompute", "prepare", "minima", "duals", "hold"}
 INLINE |= {"by_smoothing", "descend_subset", "smooth", "newton", "subset"}
+INLINE |= {"attempt", "precondition"}
 INLINE |= {"smooth_gradient", "widening", "warm_start_pays", "few_rows", "region_share"}
 
 
@@ -76,6 +78,9 @@ PART = types.NamedTuple([*DATA, INDICES, NUMBER, VECTOR], _degeneracy.Part)
 BLOCK = types.NamedTuple([*DATA, WHOLE], Block)
 BAND = types.NamedTuple([VECTOR, VECTOR, NUMBER, NUMBER, NUMBER, INDICES], _screening.Band)
 P = types.NamedTuple([VECTOR, MATRIX, INDICES, INDICES, VECTOR], _scaling.Preconditioner)
+START = types.NamedTuple([INDICES, MATRIX], _vertex.Start)
+TABLES = [types.Array(NUMBER, rank, "A", readonly=True) for rank in (4, 3, 3, 2)]
+BATCH = types.NamedTuple(TABLES, _attempt.Batch)
 
 SIGNATURES: dict[Any, tuple[Any, ...]] = {
     _linalg.forward: (MATRIX, VECTOR),
@@ -93,7 +98,8 @@ SIGNATURES: dict[Any, tuple[Any, ...]] = {
     _screening.screen_block: (BLOCK, NUMBER, BAND, VECTOR),
     _degeneracy.unit_rows: (PART, NUMBER[::1, :], VECTOR, VECTOR),
     _smoothing.line_search: (ROWS, VECTOR, VECTOR, NUMBER, NUMBER),
-    _vertex.solve_part: (PART, P, VECTOR, NUMBER, WHOLE, types.boolean),
+    _vertex.solve_part: (PART, P, START, VECTOR, NUMBER, WHOLE, types.boolean),
+    _attempt.attempts: (BATCH, INDICES, VECTOR, VECTOR, WHOLE, MATRIX, VECTOR),
 }
 
 # %% ../../../nbs/internals/solver/compiled/07_compiling.ipynb #f3c32df0
@@ -118,12 +124,14 @@ def guarded(fast: Versions) -> Versions:
     def either_factorise(A: Any) -> Any:
         return (fast[factorise] if A.shape[1] < WIDE else factorise)(A)
 
-    def either_solve(part: Any, P: Any, guess: Any, size: float, limit: int, sample: bool) -> Any:
+    def either_solve(
+        part: Any, P: Any, start: Any, guess: Any, size: float, limit: int, sample: bool
+    ) -> Any:
         if most := allowance(*part.A.shape):
-            found = fast[solve_part](part, P, guess, size, min(limit, most), sample)
+            found = fast[solve_part](part, P, start, guess, size, min(limit, most), sample)
             if found.outcome is not Outcome.UNFINISHED or limit <= most:
                 return found
-        found = solve_part(part, P, guess, size, limit - most, sample)
+        found = solve_part(part, P, start, guess, size, limit - most, sample)
         return found._replace(exchanges=most + found.exchanges)
 
     return fast | {take: either_take, factorise: either_factorise, solve_part: either_solve}

@@ -20,7 +20,14 @@ from ..base._certificate import Candidate, Proposals, Verdict, check_block
 from ..base._problem import Constraints, Model
 from ..base._rows import Block
 from ..base._tolerances import BIG_M, EPSILON, PERTURBATION, STEEP
-from ..base._tuning import CORRECTIONS, FINER, LEVERAGE_BAND, LONG_DATA, leverages_pay
+from lad_nb.solver.base._tuning import (
+    CORRECTIONS,
+    FINER,
+    LEVERAGE_BAND,
+    LONG_DATA,
+    WITHOUT_SAMPLE,
+    leverages_pay,
+)
 from ._degeneracy import Part, part_of, perturbation_size, whole
 from ._rank import preconditioners
 from ._scaling import Preconditioner, lengths
@@ -33,7 +40,7 @@ from lad_nb.solver.dense._screening import (
     sizes,
 )
 from ._simplex import Outcome
-from ._vertex import Found, solve_part
+from ._vertex import COLD, Found, solve_part
 from ...theory._numbers import Array
 
 
@@ -51,7 +58,9 @@ class Search(NamedTuple):
 
     def solve(self, part: Part, guess: Array, is_sample: bool = False) -> Found:
         """`solve_part` within the budget, raising if it does not finish."""
-        found = solve_part(part, self.P, guess, self.perturbation, self.budget.left, is_sample)
+        found = solve_part(
+            part, self.P, COLD, guess, self.perturbation, self.budget.left, is_sample
+        )
         self.budget.spend(found.exchanges, "exchanging", found.outcome is Outcome.UNFINISHED)
         if found.outcome is Outcome.OVERFLOW:
             raise NotFinite
@@ -69,10 +78,12 @@ class Search(NamedTuple):
 # %% ../../../nbs/internals/solver/dense/06_search.ipynb #2da38262
 def first_band(search: Search, trusted: bool) -> tuple[Array, Band | None]:
     """A better guess from a sample, unless the model's own is trusted, and the band around it."""
-    rows, _, guess = search.model
+    rows, _, guess, reach = search.model
     size, share = sizes(len(rows.b), len(search.P.L), rows.tau)
     if share == 1 or trusted:
         return guess, search.band(guess, share)
+    if 0 < reach < WITHOUT_SAMPLE * share:
+        return guess, search.band(guess, reach)
     drawn = rows.sample(size)
     rough = search.solve(part_of(search.model, drawn, np.zeros(len(guess))), guess, is_sample=True)
     guess = guess + rough.ray
@@ -132,7 +143,12 @@ def screened(search: Search, propose: Any, trusted: bool, persist: bool) -> Prop
             del u, candidate, verdict  # Their arrays are as long as the data.
         if band is None:
             raise Stalled
-        if found.outcome is not Outcome.MINIMUM or len(wrong) > len(part.b):
+        is_far = found.outcome is not Outcome.MINIMUM or len(wrong) > len(part.b)
+        if is_far and model.reach:
+            model = model._replace(reach=0.0)
+            guess, band = first_band(search := search._replace(model=model), trusted)
+            continue
+        if is_far:
             most = max(len(part.b), 8 * len(guess))
             wrong = first_crossed(model.rows, band, found.ray, most)
             wrong = wrong if len(wrong) else first_crossed(model.rows, band, -found.ray, most)
@@ -143,7 +159,7 @@ def screened(search: Search, propose: Any, trusted: bool, persist: bool) -> Prop
 # %% ../../../nbs/internals/solver/dense/06_search.ipynb #ea8d50c4
 def for_correction(search: Search, verdict: Verdict) -> Search:
     """The search for the way from a point to the minimum, given the verdict on that point."""
-    rows, constraints, guess = search.model
+    rows, constraints, guess, _ = search.model
     target = Model(rows.with_b(-verdict.r), constraints._replace(h=-verdict.slack), 0 * guess)
     wrong = target.take(np.sort(verdict.wrong)[:1000])
     distance = np.nan_to_num(abs(wrong.b) / lengths(wrong.A * search.P.scale), posinf=0)
@@ -164,7 +180,7 @@ def added_to(base: Array, model: Model, found: Candidate) -> Proposals:
     found = within_constraints(model.constraints, found._replace(x=x))
     A, b, _, _ = model.take(found.basis)
     square = Part(A, b, np.ones(len(b)), np.arange(len(b), dtype=np.intp), 0.5, 0 * x)
-    direct = solve_part(square, found.preconditioner, 0 * x, 0.0, 10 * len(b), False)
+    direct = solve_part(square, found.preconditioner, COLD, 0 * x, 0.0, 10 * len(b), False)
     if direct.outcome is Outcome.MINIMUM and np.isfinite(direct.x).all():
         yield from as_it_is(model, found._replace(x=direct.x))
     return found.x, (yield found._replace(provisional=False))

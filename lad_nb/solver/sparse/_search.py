@@ -97,7 +97,7 @@ def from_highs(rows: Program, constraint: Array, budget: Budget) -> Iterator[Gue
 # %% ../../../nbs/internals/solver/sparse/03_search.ipynb #6b6e83bb
 def unscaled(model: Model, rows: Scaled, y: Array, duals: Array, basis: Array) -> Candidate:
     """A vertex of the scaled rows, as a candidate."""
-    data, held, _ = model
+    data, held = model[:2]
     low, high = -2 * data.tau * data.w, (2 - 2 * data.tau) * data.w
     x, u, nu = np.zeros(data.A.shape[1]), np.where(data.b < 0, high, low), np.zeros(len(held.h))
     real, duals = rows.numbers >= 0, duals * rows.row_scale

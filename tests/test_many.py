@@ -1,0 +1,189 @@
+"""`solve_many`: each answer is that of `solve`, however the problems are arranged."""
+
+import pickle
+import threading
+import tracemalloc
+
+import hard
+import numpy as np
+import pytest
+from benchmarks.cases import Case
+from numpy.lib.stride_tricks import sliding_window_view
+from oracles import highs
+from test_sparse import panel
+from threadpoolctl import threadpool_limits
+
+import lad_nb as lad
+from lad_nb.solver import _many, _solve
+from lad_nb.solver.base import _budget
+from lad_nb.solver.dense._memory import InMemory
+
+
+@pytest.fixture(autouse=True, params=["numpy", "numba"])
+def engine(request, monkeypatch):
+    monkeypatch.setenv("LAD_NB_ENGINE", request.param)
+    return request.param
+
+
+def check(A, b, tau=0.5, weights=None, **more):
+    """Compare every answer with that of the ordinary search, which makes no attempt first."""
+    found = lad.solve_many(A, b, tau, weights, **more)
+    shape, (m, n) = found.objective.shape, np.shape(A)[-2:]
+    w = np.ones(m) if weights is None else weights
+    for k in np.ndindex(shape):
+        given = [
+            np.broadcast_to(v, shape + s)[k]
+            for v, s in [(A, (m, n)), (b, (m,)), (tau, ()), (w, (m,))]
+        ]
+        s = _solve.minimise(_solve.read_model(*given, **more), _solve.Budget(), _solve.ROUTES[1:])
+        assert found.x[k] == pytest.approx(s.x, rel=1e-12, abs=0) and found.rank[k] == s.rank
+        assert found.objective[k] == pytest.approx(s.objective, rel=1e-12, abs=1e-12)
+    return found
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_ties_flat_minima_and_lost_columns(seed):
+    rng = np.random.default_rng(seed)
+    m, n = rng.choice([6, 30, 200]), rng.integers(1, 5)
+    A = np.column_stack([np.ones(m), rng.integers(0, 2 + seed % 3, (m, n - 1))])
+    b = np.array([hard.response(rng, A) for _ in range(3)])
+    w = rng.integers(0, 3, (4, m)) + (np.arange(m) == 0)
+    check(A, b[:, None], [0.25, 0.5, 0.75])
+    check(A, b[:, None], 0.5, w)
+
+
+def test_leading_axes_broadcast():
+    rng = np.random.default_rng(0)
+    A, b, w = (
+        rng.normal(size=(3, 1, 1, 20, 2)),
+        rng.normal(size=(4, 1, 20)),
+        rng.random((3, 1, 2, 20)),
+    )
+    found = check(A, b, [0.3, 0.6], w)
+    assert found.x.shape == (3, 4, 2, 2) and found.rank.shape == (3, 4, 2) and len(found) == 3
+    assert found.objective[2, 1, 0] == pytest.approx(highs(A[2, 0, 0], b[1, 0], 0.3, w[2, 0, 0]))
+    for s in (found[2, 1, 0], found[-1][1][0], found[..., 0][2, 1], [*found[2, 1]][0]):
+        assert s.verify() and s.x == pytest.approx(found.x[2, 1, 0], rel=1e-14)
+    assert found[:, [0, 3]].x.shape == (3, 2, 2, 2) and found[found.objective > 0][5].verify()
+    assert pickle.loads(pickle.dumps(found))[0, 0, 0].verify() and "3 × 4 × 2" in repr(found)
+    assert check(A[0, 0, 0], b[0, 0])[()].verify()
+    assert lad.solve_many(A[:0], b).x.shape == (0, 4, 1, 2)
+
+
+def test_neither_order_nor_threads_nor_wild_neighbours_matter():
+    rng = np.random.default_rng(1)
+    A = np.column_stack([np.ones(24), np.arange(24) % 2])
+    b = rng.integers(9, size=(700, 24)) * 10.0 ** rng.integers(-12, 12, (700, 1))
+    order, found = rng.permutation(700), lad.solve_many(A, b).x
+    with threadpool_limits(1):
+        assert (lad.solve_many(A, b[order]).x == found[order]).all()
+    assert (lad.solve_many(np.tile(A, (700, 1, 1)), b).x == found).all()
+    assert (found[:30] == [lad.solve(A, y).x for y in b[:30]]).all()
+
+
+def test_the_limit_on_threads_is_kept(monkeypatch):
+
+    seen, solve_run = set(), _many.solve_run
+    monkeypatch.setattr(
+        _many, "solve_run", lambda *a, **k: seen.add(threading.get_ident()) or solve_run(*a, **k)
+    )
+    with threadpool_limits(1):
+        lad.solve_many(np.ones((3, 1)), np.arange(3000.0).reshape(-1, 3))
+    assert seen == {threading.get_ident()}
+
+
+def test_ordinary_problems_never_reach_the_ordinary_search(monkeypatch):
+    monkeypatch.setattr(_many, "solve_near", lambda *_: pytest.fail("An attempt failed"))
+    for kind in ("smooth", "tied", "skewed"):
+        A, b, _ = Case(kind, 100, 3).data(0)
+        counts = np.random.default_rng(0).poisson(1, (20, 1, 100))
+        assert (lad.solve_many(A, b, [0.1, 0.5], counts).rank == 3).all()
+
+
+def test_long_data_are_screened_around_a_neighbour(monkeypatch):
+    A, b, _ = Case("smooth", 20_000, 4).data(0)
+    counts = np.random.default_rng(0).poisson(1, (8, len(b)))
+    check(A, b, 0.5, np.vstack([counts, b > 0, A[:, 1] > 1]))
+    samples, sample = [], InMemory.sample
+    monkeypatch.setattr(InMemory, "sample", lambda *given: samples.append(1) or sample(*given))
+    with threadpool_limits(1):
+        lad.solve_many(A, b, np.arange(40, 50) / 100)
+        lad.fit(A, b, intercept=False, se="boot", draws=10).bse.sum()
+    assert len(samples) == 2
+    check(A, np.array([b, -b, b + 1e6])[:, None], [0.9, 0.2, 0.21])
+
+
+def test_sparse_rows_and_constraints():
+    A, b = panel(900, 200)
+    found = lad.solve_many(A, [b, -b], [[0.3], [0.7]])
+    assert found.objective[0, 0] == pytest.approx(highs(A.toarray(), b, 0.3))
+    assert found.objective[0, 0] == pytest.approx(found.objective[1, 1]) and found[1, 0].verify()
+    A, b, limits = Case("constrained", 60, 3).data(0)
+    assert check(A, b, [0.2, 0.5], **limits).x.sum(axis=1) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+def test_windows_are_not_copied(dtype, engine):
+    count = 20_000 if engine == "numba" else 600
+    A, b, _ = Case("smooth", count + 999, 3).data(0)
+    A, b = A.astype(dtype), b.astype(dtype)
+    windows = sliding_window_view(A, (1000, 3))[:, 0], sliding_window_view(b, 1000)
+    lad.solve_many(*(v[:3] for v in windows))
+    tracemalloc.start()
+    found, peak = lad.solve_many(*windows), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8e6 < windows[0].size * 8
+    assert found.x[77] == pytest.approx(lad.solve(A[77:1077], b[77:1077]).x, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "said"),
+    [
+        ("A", np.nan, r"A\[4, 0\] is nan"),
+        ("b", np.inf, r"b\[4\] is inf"),
+        ("weights", -1, r"weights\[4\] is -1"),
+        ("weights", np.nan, r"weights\[4\] is nan"),
+    ],
+)
+def test_a_bad_value_is_named_with_its_problem(name, value, said):
+    rng = np.random.default_rng(0)
+    given = {
+        "A": rng.normal(size=(3, 1, 9, 2)),
+        "b": rng.normal(size=(3, 5, 9)),
+        "weights": np.ones((3, 5, 9)),
+    }
+    given[name][2, -1, 4] = value
+    place = r"\[2, 0\]" if name == "A" else r"\[2, 4\]"
+    with pytest.raises(ValueError, match=f"In problem {place}: {said}"):
+        lad.solve_many(**given)
+
+
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ({"tau": [0.5, 1]}, r"tau\[1\] must lie strictly"),
+        ({"tau": np.nan}, "tau must lie strictly"),
+        ({"tau": [0.1, 0.2, 0.3]}, r"do not broadcast together: b \(2,\), tau \(3,\)"),
+        ({"b": np.ones((5, 2))}, "last axis needs 5 entries"),
+        ({"A": np.ones(5)}, "A must have the shape"),
+        ({"weights": np.outer([1, 0], np.ones(5))}, r"In problem \[1\]: weights are all zero"),
+        ({"engine": "fast"}, "engine must be"),
+    ],
+)
+def test_bad_arguments(given, said):
+    with pytest.raises(ValueError, match=said):
+        lad.solve_many(**{"A": np.ones((5, 1)), "b": np.ones((2, 5))} | given)
+
+
+def test_a_solution_is_not_made_from_data_that_have_changed():
+    b = np.array([[1.0, 2, 9]])
+    found = lad.solve_many(np.ones((3, 1)), b)
+    b[0, 1:] = 50, 70
+    with pytest.raises(ValueError, match="changed since"):
+        found[0]
+
+
+def test_the_bar_counts_problems(monkeypatch, capsys):
+    monkeypatch.setattr(_budget, "QUIET_SECONDS", 0)
+    lad.solve_many(np.ones((3, 1)), np.ones((40, 3)), progress=True)
+    assert "40/40" in capsys.readouterr().err
