@@ -136,4 +136,6 @@ def test_levels_whose_baseline_has_no_weight_get_no_errors():
 def test_a_term_that_is_absorbed_but_for_rounding_is_not_significant(seed):
     table, rng = panel(160), np.random.default_rng(seed)
     table["z"] = np.float32(rng.normal(size=160)[table.unit] + rng.normal(size=7)[table.year])
-    assert abs(lad.fit("y ~ z + C(unit) + C(year)", table).tvalues["z"]) < 3
+    fit = lad.fit("y ~ z + C(unit) + C(year)", table)
+    dense = lad.fit(fit._design.X.dense(), table.y, intercept=False, se="knn")
+    assert abs(fit.tvalues["z"]) < 3 and fit.bse["z"] == pytest.approx(dense.bse.iloc[1], rel=0.1)

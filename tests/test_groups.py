@@ -52,7 +52,8 @@ def test_several_keys_and_quantiles(shops):
     assert fits.params.loc["b", 2021].to_numpy() == pytest.approx(own.params.to_numpy())
     assert fits["b", 2021].params.equals(own.params)
     assert fits["b", 2021, taus[1]].params.equals(own[taus[1]].params)
-    assert list(fits.tidy())[:4] == ["shop", "year", "tau", "term"] and ("z", 1) not in fits
+    with pytest.warns(UserWarning, match="8 groups have doubtful errors.*the tail holds only"):
+        assert list(fits.tidy())[:4] == ["shop", "year", "tau", "term"] and ("z", 1) not in fits
     for key in [("z", 2020), "b", ("b", 2021, 0.5)]:
         with pytest.raises(KeyError):
             fits[key]

@@ -168,7 +168,7 @@ def test_precise_residuals_against_fractions(engine):
     part = Part(A, A @ x, np.ones(9), rows, 0.5, x)
     exact = np.vectorize(Fraction)
     expected = (exact(A) @ exact(x) - exact(part.b)).astype(float)
-    found = on(engine, lambda: precise_residuals(part, rows, x))
+    found = (tuned(precise_residuals) if engine == "numba" else precise_residuals)(part, rows, x)
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-29)
 
 

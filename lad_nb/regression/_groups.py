@@ -185,11 +185,9 @@ def fit_groups(
     The other arguments are those of `lad.fit`. A group that cannot be fitted is named in a
     warning, and has NaN for its coefficients. A Dask table's groups are fitted on the workers.
 
-    >>> lad.fit_groups("body_mass_g ~ 1", lad.datasets.penguins().dropna(), by="sex").params
-            Intercept
-    sex
-    female     3650.0
-    male       4300.0
+    >>> penguins = lad.datasets.penguins().dropna()
+    >>> lad.fit_groups("body_mass_g ~ 1", penguins, by="sex").params.Intercept.to_dict()
+    {'female': 3650.0, 'male': 4300.0}
     """
     how = read_options(se, 0, 1000, 0, progress, engine)
     recipe, table = read_recipe(formula, sample_of(data), sys._getframe(1), tau, intercept, how)

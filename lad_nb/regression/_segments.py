@@ -170,7 +170,7 @@ class Segments(NamedTuple):
 def from_one_matrix(
     recipe: Recipe, table: pd.DataFrame, starts: Array, stops: Array, forecast: bool, bar: Any
 ) -> Segments:
-    """What the whole table's matrix gives. A segment with neither x nor a problem is still to do."""
+    """What the whole table's matrix gives. A segment with no x and no problem is still to do."""
     shape = len(starts), len(recipe.taus)
     found = Segments(pd.Index([]), np.empty((*shape, 0)), np.full(shape, np.nan), {})
     if not all(is_rowwise(variable, learnt=False) for variable in recipe.variables):

@@ -69,9 +69,9 @@ class Factor:
         return np.transpose(np.linalg.qr(self.F.T, mode="r")) if wide else self.F
 
 # %% ../../../nbs/internals/regression/matrices/02_covariance.ipynb #dfa85f36
-def _middle(left: Any, right: Any) -> Any:
-    """Something that multiplies as leftᵀ·right does."""
-    if np.square(np.diff(left.indptr), dtype=float).sum() > 30 * left.nnz:
+def _middle(left: Any, right: Any, is_delicate: bool) -> Any:
+    """Something that multiplies as leftᵀ·right does. The product itself has half the digits."""
+    if is_delicate or np.square(np.diff(left.indptr), dtype=float).sum() > 30 * left.nnz:
         return aslinearoperator(left.T) @ aslinearoperator(right)
     return sparse.csr_array(left.T @ right)
 
@@ -110,11 +110,11 @@ class SparseSandwich:
         return np.array([self.scores @ y for y in self._solved(rows)])
 
     def errors(self, rows: Any) -> Array:
-        middle = _middle(self.scores, self.scores)
+        middle = _middle(self.scores, self.scores, self.H.is_delicate)
         return np.sqrt([abs(y @ (middle @ y)) for y in self._solved(rows)])
 
     def covariance(self, other: Any = None) -> Array:
         every = sparse.identity(len(self.free), format="csr")
         Y = np.array([*self._solved(every)])
         Z = np.array([*other._solved(every)]) if other else Y
-        return Y @ (_middle(self.scores, (other or self).scores) @ Z.T)
+        return Y @ (_middle(self.scores, (other or self).scores, self.H.is_delicate) @ Z.T)

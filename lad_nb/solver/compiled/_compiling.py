@@ -93,7 +93,7 @@ SIGNATURES: dict[Any, tuple[Any, ...]] = {
     _scaling.factorise: (ANY_MATRIX,),
     _degeneracy.perturbed: (ANY_MATRIX, ANY_VECTOR, INDICES, VECTOR, VECTOR, NUMBER),
     _certificate.check_block: (BLOCK, VECTOR, VECTOR, NUMBER, NUMBER, VECTOR),
-    _vertex.precise_residuals: (PART, INDICES, VECTOR),
+    _vertex.refine: (PART, P, VECTOR, INDICES, MATRIX),
     _screening.draw: (ANY_VECTOR, WHOLE),
     _screening.screen_block: (BLOCK, NUMBER, BAND, VECTOR),
     _degeneracy.unit_rows: (PART, NUMBER[::1, :], VECTOR, VECTOR),

@@ -34,7 +34,6 @@ def halves(a: Array) -> tuple[Array, Array]:
     return upper, a - upper
 
 
-@entry_point
 def precise_residuals(part: Part, basis: Array, x: Array) -> Array:
     """The residuals of some rows, as if computed in twice the precision."""
     products = [a * y for a in halves(part.A[basis]) for y in halves(x)]
@@ -44,6 +43,7 @@ def precise_residuals(part: Part, basis: Array, x: Array) -> Array:
     return np.array([fsum(row) for row in terms.tolist()])
 
 # %% ../../../nbs/internals/solver/dense/05_vertex.ipynb #3aadc009
+@entry_point
 def refine(part: Part, P: Preconditioner, length: Array, basis: Array, edges: Array) -> Array:
     """The x at which the basis rows are zero, without the perturbation."""
     x = np.zeros(len(P.scale))
