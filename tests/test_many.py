@@ -17,6 +17,7 @@ import lad_nb as lad
 from lad_nb.solver import _many, _solve
 from lad_nb.solver.base import _budget
 from lad_nb.solver.dense._memory import InMemory
+from lad_nb.solver.sparse import _normal
 
 
 @pytest.fixture(autouse=True, params=["numpy", "numba"])
@@ -111,6 +112,42 @@ def test_long_data_are_screened_around_a_neighbour(monkeypatch):
         lad.fit(A, b, intercept=False, se="boot", draws=10).bse.sum()
     assert len(samples) == 2
     check(A, np.array([b, -b, b + 1e6])[:, None], [0.9, 0.2, 0.21])
+
+
+@pytest.mark.parametrize("kind", ["smooth", "tied", "rare level"])
+def test_draws_share_one_band(kind, monkeypatch):
+    rng = np.random.default_rng(1)
+    A, b, _ = Case("smooth", 6000, 3).data(0)
+    if kind != "smooth":
+        A, b = np.column_stack([A[:, 0], rng.integers(0, 2, (6000, 2))]), b.round(1)
+        A[30:, 2] *= kind == "tied"
+    counts = rng.poisson(1, (10, 6000)).astype(float)
+    counts[3] = b > 0  # Its fit is far outside the band.
+    x0, searched, near = lad.solve(A, b).x, [], _many.solve_near
+    monkeypatch.setattr(_many, "solve_near", lambda *given: searched.append(1) or near(*given))
+    with threadpool_limits(1):
+        check(A, b, 0.5, counts, x0=x0)
+        assert 1 <= len(searched) <= (3 if kind == "smooth" else 10)
+        counts[7, np.argmax(b)] = -1
+        with pytest.raises(ValueError, match=r"In problem \[7\].*negative"):
+            lad.solve_many(A, b, 0.5, counts, x0=x0)
+
+
+def test_sparse_draws_share_their_symbolic_factorisation(monkeypatch):
+    A, b = panel(6000, 200)
+    counts = np.random.default_rng(0).poisson(2, (6, len(b)))
+    counts[2, A[:, [A.shape[1] - 1]].toarray().ravel() != 0] = 0
+    each = [lad.solve(A, b, 0.3, w) for w in counts]
+    rows, make = [], _normal._upper_and_map
+    monkeypatch.setattr(_normal, "_upper_and_map", lambda A: rows.append(A.shape[0]) or make(A))
+    with threadpool_limits(1):
+        found = lad.solve_many(A, b, 0.3, counts)
+    assert found.objective == pytest.approx([s.objective for s in each], rel=1e-12)
+    assert found.x == pytest.approx(np.array([s.x for s in each]), rel=1e-9)
+    assert found.rank.tolist() == [s.rank for s in each]
+    assert (
+        sum(count > len(b) / 2 for count in rows) == 2
+    )  # The draw that lost a column has its own.
 
 
 def test_sparse_rows_and_constraints():

@@ -7,12 +7,13 @@ __all__ = ['feasible_point', 'zukhovitskii']
 
 # %% ../../nbs/2_methods/06_constraints.ipynb #566a24ed
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ._jordan import first_tableau, move_up
-from ._limits import admit
+from ._limits import admit, refuse_work, work_limit
 from ._tableaux import step_of
 from ._trace import Trace, record
 from ._zukhovitskii import decisions
@@ -27,7 +28,9 @@ def feasible_point(p: Problem, x: Point) -> Point:
     while (broken := all_residuals(p, x)[p.m :] > 0).any():
         k, holding = int(broken.argmax()), np.flatnonzero(~broken)
         one_row = Problem(p.A_ub[[k]], p.b_ub[[k]], p.A_ub[holding], p.b_ub[holding])
-        *_, last = decisions(one_row, x)
+        *_, last = islice(decisions(one_row, x), 1 + work_limit(p))
+        if last.pivot:
+            refuse_work(f"No feasible start has been found in {work_limit(p)} cycles")
         x = point(last.now[-p.n :])
         if last.now[0] > 0:
             duals = certify(one_row, x).dual_ub or ()

@@ -28,6 +28,10 @@ class Stack(NamedTuple):
     tau: Array
     w: Array
 
+    def is_common(self, values: Any) -> bool:
+        """Whether all the problems of a run have the same values."""
+        return self.is_shared(values, 0) and self.is_shared(values, 1)
+
     def problem(self, index: Index) -> tuple[Any, Array, float, Array]:
         """The first arguments of `solve` for one problem."""
         A = self.A if is_sparse(self.A) else self.A[index]

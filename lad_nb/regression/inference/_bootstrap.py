@@ -24,11 +24,11 @@ def drawn_counts(groups: Array, draws: int, seed: int) -> Iterator[Array]:
     """How often each row is drawn, in matrices with a row for each draw. Groups count from 0."""
     rng, count = np.random.default_rng(seed), int(groups.max()) + 1
     are_rows = np.array_equal(groups, np.arange(len(groups)))
-    batch = max(2, 500_000 // len(groups))
+    batch = max(2, 1_000_000 // len(groups))
     for start in range(0, draws, batch):
-        size = min(batch, draws - start)
-        picks = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]
-        counts = np.bincount(picks.ravel(), minlength=size * count).reshape(size, count)
+        counts = np.empty((min(batch, draws - start), count))
+        for draw, picks in enumerate(rng.integers(count, size=counts.shape)):
+            counts[draw] = np.bincount(picks, minlength=count)
         yield counts if are_rows else counts.take(groups, axis=1)
 
 # %% ../../../nbs/4_regression/04_bootstrap.ipynb #6489a055
@@ -47,9 +47,7 @@ def refits(design: Design, s: Solution, tau: float, alone: Array, how: Options) 
             w = counts if design.w is None else counts * design.w[rows]
             found = solve_many(X, y, tau, w, x0=s.x, engine=how.engine, **design.constraints)
             for k in np.flatnonzero(found.rank < s.rank):
-                known = (
-                    as_matrix(X[:, free]).row_space(1.0 * counts[k]).determines(unit_rows(s.rank))
-                )
+                known = as_matrix(X[:, free]).row_space(counts[k]).determines(unit_rows(s.rank))
                 found.x[k, np.flatnonzero(free)[~known]] = np.nan
             params.append(found.x)
             bar.update(len(counts))

@@ -69,6 +69,7 @@ class Model(NamedTuple):
     constraints: Constraints
     guess: Array
     reach: float = 0.0  # If known, the share of the rows that lie between there and the minimum.
+    shared: dict[str, Any] | None = None  # Work on A, kept for other models that have the same A.
 
     def take(self, numbers: Array) -> Subset:
         """The constraints and the rows with some numbers, in rising order of those."""

@@ -7,9 +7,9 @@ __all__ = ['SAMPLE', 'TAIL_ROWS', 'LARGEST_SAMPLE', 'BAND', 'FEW_ROWS', 'TRIAL_R
            'LONG_DATA', 'FINER', 'CORRECTIONS', 'NEWTON_STEPS', 'NEWTON_ROUNDS', 'SETTLED', 'MISJUDGED', 'JUMP',
            'MARGIN', 'LOPSIDED', 'CROWDED', 'MANY_COLUMNS', 'MOSTLY_ZERO', 'DENSE_SPEED', 'SMALL_COPY', 'LARGEST_COPY',
            'SPARE_COLUMNS', 'SHORT_OF_BOUNDARY', 'LARGE_BLOCK', 'FULL_ENOUGH', 'SLIDES', 'ROUNDS', 'EARLY_SLIDES',
-           'EARLY_ROUNDS', 'NEAREST', 'EDGES', 'OVERLAP', 'WITHOUT_SAMPLE', 'PER_QUANTILE', 'screening_pays',
-           'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows', 'region_share', 'is_long', 'is_small',
-           'run_length']
+           'EARLY_ROUNDS', 'NEAREST', 'EDGES', 'OVERLAP', 'WITHOUT_SAMPLE', 'PER_QUANTILE', 'SHARED_BAND',
+           'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows', 'region_share', 'is_long',
+           'one_band_pays', 'is_small', 'run_length']
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #ccb1c483
 from typing import Any
@@ -94,6 +94,12 @@ def is_long(entries: Any, n: int) -> Any:
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #fa4ecfcf
 WITHOUT_SAMPLE = 2.0
 PER_QUANTILE = 3.0  # The share of the rows in such a band, for each unit that τ has moved.
+SHARED_BAND = 1.3  # A band for many draws is so much wider, since one that it misses starts again.
+
+
+def one_band_pays(draws: int, n: int, share: float) -> bool:
+    """Whether to screen so many draws together, down to a share of their rows."""
+    return draws >= 4 and n < MANY_COLUMNS and share < 0.3
 
 
 def is_small(m: int, n: int) -> bool:
@@ -103,4 +109,4 @@ def is_small(m: int, n: int) -> bool:
 
 def run_length(m: int, n: int) -> int:
     """The most problems that one thread takes at a time."""
-    return max(16, 400_000 // (1000 + m * n))
+    return max(32, 400_000 // (1000 + m * n))

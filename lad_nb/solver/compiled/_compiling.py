@@ -99,7 +99,7 @@ SIGNATURES: dict[Any, tuple[Any, ...]] = {
     _degeneracy.unit_rows: (PART, NUMBER[::1, :], VECTOR, VECTOR),
     _smoothing.line_search: (ROWS, VECTOR, VECTOR, NUMBER, NUMBER),
     _vertex.solve_part: (PART, P, START, VECTOR, NUMBER, WHOLE, types.boolean),
-    _attempt.attempts: (BATCH, INDICES, VECTOR, VECTOR, WHOLE, MATRIX, VECTOR),
+    _attempt.attempts: (BATCH, types.UniTuple(INDICES, 2), VECTOR, VECTOR, WHOLE, MATRIX, VECTOR),
 }
 
 # %% ../../../nbs/internals/solver/compiled/07_compiling.ipynb #f3c32df0

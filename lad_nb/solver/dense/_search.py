@@ -78,7 +78,7 @@ class Search(NamedTuple):
 # %% ../../../nbs/internals/solver/dense/06_search.ipynb #2da38262
 def first_band(search: Search, trusted: bool) -> tuple[Array, Band | None]:
     """A better guess from a sample, unless the model's own is trusted, and the band around it."""
-    rows, _, guess, reach = search.model
+    rows, guess, reach = search.model.rows, search.model.guess, search.model.reach
     size, share = sizes(len(rows.b), len(search.P.L), rows.tau)
     if share == 1 or trusted:
         return guess, search.band(guess, share)
@@ -159,7 +159,7 @@ def screened(search: Search, propose: Any, trusted: bool, persist: bool) -> Prop
 # %% ../../../nbs/internals/solver/dense/06_search.ipynb #ea8d50c4
 def for_correction(search: Search, verdict: Verdict) -> Search:
     """The search for the way from a point to the minimum, given the verdict on that point."""
-    rows, constraints, guess, _ = search.model
+    rows, constraints, guess = search.model[:3]
     target = Model(rows.with_b(-verdict.r), constraints._replace(h=-verdict.slack), 0 * guess)
     wrong = target.take(np.sort(verdict.wrong)[:1000])
     distance = np.nan_to_num(abs(wrong.b) / lengths(wrong.A * search.P.scale), posinf=0)

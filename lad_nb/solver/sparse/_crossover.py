@@ -29,7 +29,7 @@ class Guess(NamedTuple):
     x: Array
     u: Array
     room: Array
-    is_early: bool = False  # Whether the path has yet to leave the inside of a flat stretch.
+    is_early: bool = False  # Whether a few more steps of the path would give a better guess.
 
 
 def until_failure(steps: Iterator[Any]) -> Iterator[Any]:

@@ -266,6 +266,19 @@ class Normal:
             self.factor.update(upper, upper=True)
         return self
 
+    def of_rows(self, rows: Array) -> "Normal":
+        """The equations of some rows. They borrow this factor, with its pattern and ordering."""
+        if len(self.long):
+            return Normal(self.A[rows])
+        if self.factor is None:
+            self.factorise(np.ones(self.A.shape[0]))
+        some = object.__new__(Normal)
+        some.A, some.map, some.given = self.A[rows], self.map[:, rows], None
+        some.At, some.long, some.block = some.A.T, self.long, self.block
+        some.upper, some.factor = self.upper, self.factor
+        self.given = None
+        return some
+
     def __reduce__(self) -> Any:
         """QDLDL's factor cannot be pickled, so a copy makes its own."""
         return Normal, (self.A,), self.given
