@@ -20,10 +20,13 @@ if TYPE_CHECKING:
     from lad_nb.methods._trace import Step as Step
     from lad_nb.methods._trace import Trace as Trace
     from lad_nb.regression._fit import fit as fit
+    from lad_nb.regression._forecasts import ConformalBand as ConformalBand
     from lad_nb.regression._groups import GroupFits as GroupFits
     from lad_nb.regression._groups import RollingFits as RollingFits
     from lad_nb.regression._groups import fit_groups as fit_groups
     from lad_nb.regression._groups import fit_rolling as fit_rolling
+    from lad_nb.regression._path import LassoPath as LassoPath
+    from lad_nb.regression._path import lasso_path as lasso_path
     from lad_nb.regression._process import QuantileProcess as QuantileProcess
     from lad_nb.regression._process import quantile_process as quantile_process
     from lad_nb.regression._quantiles import fit_quantiles as fit_quantiles
@@ -74,6 +77,9 @@ _HOMES = {
     "Fit": "regression._result",
     "fit_quantiles": "regression._quantiles",
     "QuantileFits": "regression._results",
+    "ConformalBand": "regression._forecasts",
+    "lasso_path": "regression._path",
+    "LassoPath": "regression._path",
     "fit_groups": "regression._groups",
     "GroupFits": "regression._groups",
     "fit_rolling": "regression._groups",
@@ -90,6 +96,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "sklearn":  # It needs an optional package, so it is not in __all__.
+        return _import_module("lad_nb.sklearn")
     if name not in _HOMES:
         raise AttributeError(f"module 'lad_nb' has no attribute {name!r}")
     module = _import_module(f"lad_nb.{_HOMES[name]}")

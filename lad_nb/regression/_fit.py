@@ -19,18 +19,21 @@ from .design._columns import warn
 from .design._design import Design
 from .design._reading import Estimator, Options, read_design, read_options
 from .design._tables import each_clustering
-from .models._lasso import penalised
+from .models._penalties import chosen_lams, constraints_of, penalised
+from .models._times import solve_censored
 from ..solver._interface import Engine, progress_bar, solve_near
 from ..theory._numbers import read_tau
 
 
 def fit_design(design: Design, tau: float, how: Options, near: Fit | None = None) -> Fit:
     """Fit a design that has been read, perhaps from its fit at another quantile."""
-    X, y, w = penalised(design)
+    if design.event is not None:
+        return Fit(tau, solve_censored(design, [tau], how)[0], design, how)
+    lams = chosen_lams(design, tau, how.engine)
+    X, y, w = penalised(design, lams)
     x, moved = (near.solution.x, tau - near.tau) if near else (None, 0.0)
-    return Fit(
-        tau, solve_near(x, moved, X, y, tau, w, how.engine, **design.constraints), design, how
-    )
+    solution = solve_near(x, moved, X, y, tau, w, how.engine, **constraints_of(design))
+    return Fit(tau, solution, design, how, lams)
 
 # %% ../../nbs/4_regression/06_fit.ipynb #b87af7ef
 def fit_identified(design: Design, fit_all: Callable[[Design], list[Fit]]) -> list[Fit]:
@@ -69,10 +72,15 @@ def fit(
     seed: int = 0,
     progress: bool = False,
     engine: Engine = None,
-    alpha: float = 0.0,
+    alpha: Any = 0.0,
+    event: Any = None,
     **unknown: Any,
 ) -> Fit:
     """Fit the quantile `tau` of a response, from a formula and a DataFrame, or from X and y.
+
+    In a formula, `s(x, lam=None, shape=None)` is a smooth term: a broken line that pays `lam` for
+    each unit of change in its slope. By default cross-validation chooses `lam`. `shape` is
+    "increasing", "decreasing", "convex" or "concave", or a pair of them.
 
     A formula is evaluated as Python. `data=` is another name for its table. X may be sparse.
     The table, or X and y, may be Dask's: results with a value for each row then stay lazy.
@@ -93,8 +101,11 @@ def fit(
                 the number of the bootstrap's draws, and their seed
     progress    show a bar during long work
     engine      "auto", "numpy" or "numba", as for `solve`
-    alpha       adds the lasso penalty alpha·Σ|coefficients|, the intercept aside, to the mean
-                pinball loss, as in LADRegressor. There are then no standard errors
+    alpha       adds the lasso penalty Σ alpha·|coefficient| to the mean pinball loss: one number,
+                one a column, or a mapping by name that leaves the others free. A constant is never
+                penalised. There are then no standard errors
+    event       for censored times: 1 where the response was observed, and 0 where it is only known
+                to be larger. A column's name, or one a row. Errors come from the bootstrap
 
     >>> lad.fit("foodexp ~ income", lad.datasets.engel(), tau=0.75).params.round(2).to_dict()
     {'Intercept': 62.4, 'income': 0.64}
@@ -103,7 +114,7 @@ def fit(
         raise TypeError("tau must be one number. For several, use lad.fit_quantiles(..., taus=...)")
     tau, clusters = read_tau(tau), each_clustering(cluster)
     how = read_options(se, len(clusters), draws, seed, progress, engine)
-    given: dict[str, Any] = {"data": data, "weights": weights}
+    given: dict[str, Any] = {"data": data, "weights": weights, "event": event}
     given |= {"intercept": intercept, "missing": missing, "alpha": alpha} | unknown
     given |= {"A_ub": A_ub, "b_ub": b_ub, "A_eq": A_eq, "b_eq": b_eq, "bounds": bounds}
     with progress_bar(progress):

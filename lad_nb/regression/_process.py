@@ -139,6 +139,8 @@ def quantile_process(
         intercept=intercept,
         missing=missing,
     )
+    if design.encoding:
+        design.encoding.model.refuse_smooths("quantile_process")
     with progress_bar(progress), np.errstate(all="ignore"):
         design = set_aside(design, solve(design.X.values, design.y, 0.5, design.w, engine=engine))
         for note in design.aside.notes:

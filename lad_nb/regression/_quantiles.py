@@ -21,8 +21,9 @@ from ._results import QuantileFits
 from .design._design import Design
 from .design._reading import Estimator, Options, read_design, read_options
 from .design._tables import each_clustering
-from .models._joint import diagonal, gaps, repeated_constraints, share
-from .models._lasso import penalised
+from .models._joint import Region, diagonal, repeated_constraints, share
+from .models._penalties import penalised
+from .models._times import refuse_with_event, solve_censored
 from ..solver._interface import Engine, progress_bar, solve, together
 from ..theory._numbers import Array, read_flag, read_tau
 
@@ -32,36 +33,39 @@ def stacked(X: Any, y: Array, w: Array, taus: list[float]) -> tuple[Any, Array, 
     t = min(taus[0], 1 - taus[-1]) / 2
     a = (1 - t - np.array(taus)) / (1 - 2 * t)
     both = sparse.vstack([sparse.csr_array(X), sparse.csr_array(-X)])
-    weights = np.outer(np.column_stack([a, 1 - a]), w).ravel()
+    weights = np.hstack([a[:, None] * w, (1 - a[:, None]) * w]).ravel()
     return diagonal(both, len(taus)), np.tile(np.r_[y, -y], len(taus)), t, weights
 
 # %% ../../nbs/4_regression/07_quantiles.ipynb #bed7b8c7
 def fit_jointly(design: Design, separate: list[Fit], how: Options) -> list[Fit]:
     """The fits of least total loss that do not cross in any row."""
-    X, y, w = penalised(design)
     taus, k = [fit.tau for fit in separate], len(separate)
-    w = np.ones(len(y)) if w is None else w
-    problem, own = stacked(X, y, w, taus), repeated_constraints(design, k)
-    rows, steps = design.X.distinct_rows(), sparse.eye(k - 1, k) - sparse.eye(k - 1, k, 1)
-    order = sparse.kron(steps, sparse.csr_array(rows), "csr")
-    room = gaps(rows, np.array([fit.solution.x for fit in separate]))
-    held = np.zeros(room.shape, bool)
-    held[room.argsort(axis=0)[: 10 + 4 * rows.shape[1]]] = True
+    each = [penalised(design, fit._lams) for fit in separate]
+    X, y, _ = each[0]
+    W = np.array([np.ones(len(y)) if w is None else w for _, _, w in each])
+    problem, own = stacked(X, y, W, taus), repeated_constraints(design, k)
+    region, steps = Region(design), sparse.eye(k - 1, k) - sparse.eye(k - 1, k, 1)
+    points, room = region.tightest(np.array([fit.solution.x for fit in separate]))
+    held = np.unique(points[room.argsort(axis=0)[: 10 + 4 * X.shape[1]].ravel()], axis=0)
     while True:
-        G = sparse.vstack([own["A_ub"], order[held.T.ravel()]])
-        limits = own | {"A_ub": G, "b_ub": np.r_[own["b_ub"], np.zeros(held.sum())]}
-        joint = solve(*problem, engine=how.engine, **limits)
-        more = ~held & (gaps(rows, joint.x.reshape(k, -1)) <= 0)
-        if not more.any():
+        order = sparse.kron(steps, region.rows(held), "csr")
+        limits = {"A_ub": sparse.vstack([own["A_ub"], order])}
+        limits["b_ub"] = np.r_[own["b_ub"], np.zeros(order.shape[0])]
+        joint = solve(*problem, engine=how.engine, **own | limits)
+        points, room = region.tightest(joint.x.reshape(k, -1))
+        more = np.unique(np.vstack([held, points[(room <= 0).any(axis=1)]]), axis=0)
+        if len(more) == len(held):
             break
-        held[more.any(axis=1)] = True
+        held = more
     design = replace(design, noncrossing=True)
-    part = partial(share, joint, rows, w, taus, len(own["b_ub"]))
-    return [Fit(tau, part(place), design, how) for place, tau in enumerate(taus)]
+    part = partial(share, joint, region.rows(points), W, taus, len(own["b_ub"]))
+    return [replace(fit, solution=part(j), _design=design) for j, fit in enumerate(separate)]
 
 # %% ../../nbs/4_regression/07_quantiles.ipynb #c9bcec2a
 def fit_each(design: Design, taus: list[float], how: Options) -> list[Fit]:
     """Each quantile's own fit, in rising order."""
+    if design.event is not None:
+        return [Fit(t, s, design, how) for t, s in zip(taus, solve_censored(design, taus, how))]
     fits: list[Fit] = []
 
     def add(tau: float) -> None:
@@ -90,8 +94,8 @@ def fit_quantiles(
 ) -> QuantileFits:
     """Fit several quantiles of one response. All the other arguments are those of `lad.fit`.
 
-    With `noncrossing`, they are fitted jointly so that none cross in any row of the data. There
-    are then no standard errors.
+    With `noncrossing`, they are fitted jointly so that none cross in any row of the data, or
+    anywhere in the range of a smooth term. There are then no standard errors.
 
     >>> lad.fit_quantiles("foodexp ~ income", lad.datasets.engel()).params.income.round(2).tolist()
     [0.4, 0.47, 0.56, 0.64, 0.69]
@@ -109,6 +113,7 @@ def fit_quantiles(
         design = read_design(
             formula_or_X, data_or_y, sys._getframe(1), not_on_dask, clusters, **options
         )
+        refuse_with_event(design, errors, noncrossing)
         fits = fit_identified(design, partial(fit_each, taus=wanted.tolist(), how=errors))
         if noncrossing and len(fits) > 1:
             fits = fit_jointly(fits[0]._design, fits, errors)

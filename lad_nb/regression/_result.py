@@ -8,18 +8,19 @@ __all__ = ['Method', 'predictions', 'with_limits', 'Fit']
 # %% ../../nbs/internals/regression/01_result.ipynb #a37a0c4e
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
+from ._removing import BareDesign, BareSolution, bare_inference
+from ._scores import pinball
 from .design._columns import some_names, warn
 from .design._design import Design, rows_for
 from .design._encoding import Role
 from .design._reading import Estimator, Options, read_options
 from .design._tables import with_clusters
 from .inference._effects import marginal_effects
-from .inference._estimators import infer
 from lad_nb.regression.inference._hypotheses import (
     FTest,
     Restrictions,
@@ -29,8 +30,11 @@ from lad_nb.regression.inference._hypotheses import (
     tidy,
 )
 from .inference._inference import Inference
+from .inference._models import infer_model
 from .inference._tests import log_likelihood, rank_limits
 from .matrices._matrix import Matrix
+from .models._penalties import smooths_table
+from .models._times import refuse_with_event
 from .report._report import Summary
 from .report._summary import summarise
 from ..solver._interface import now, solve
@@ -80,6 +84,7 @@ class Fit:
     solution: Solution
     _design: Design
     _options: Options
+    _lams: tuple[float, ...] = ()
 
     @property
     def params(self) -> pd.Series:
@@ -98,11 +103,21 @@ class Fit:
 
     @property
     def loss(self) -> float:
-        """The weighted pinball loss, without any penalty."""
-        if not self._design.alpha:
+        """The weighted pinball loss, without any penalty. NaN for censored times."""
+        if self._design.event is not None:
+            return np.nan
+        if not self._design.is_penalised:
             return self.solution.objective / 2
-        u, w = self.resid.to_numpy(), 1 if self._design.w is None else self._design.w
-        return float(np.sum(w * u * (self.tau - (u < 0))))
+        return float(self._design.weights @ pinball(self.resid.to_numpy(), self.tau))
+
+    @cached
+    def _smooths(self) -> pd.DataFrame:
+        return smooths_table(self._design, self._lams, self.solution.x)
+
+    @property
+    def smooths(self) -> pd.DataFrame:
+        """Each smooth term's `lam`, effective degrees of freedom (`edf`) and number of `knots`."""
+        return self._smooths.copy()
 
     @property
     def nobs(self) -> int:
@@ -132,9 +147,15 @@ class Fit:
 
     def _free(self) -> int:
         design, s = self._design, self.solution
-        count = s.rank if design.noncrossing else np.count_nonzero(s.basis < len(design.y))
-        moving = np.count_nonzero((s.x != 0) | design.having(Role.CONSTANT))
-        return int(min(count, moving) if design.alpha else count)
+        count = s.rank
+        if design.smooths:
+            unpenalised = s.rank - sum(len(smooth.knots) - 1 for smooth in design.smooths)
+            count = unpenalised + int(self._smooths.edf.sum())
+        if design.alpha is not None:
+            count -= int(np.sum((design.alpha > 0) & (s.x == 0)))
+        if design.noncrossing or design.smooths or design.event is not None:
+            return count
+        return min(count, int(np.sum(s.basis < len(design.y))))
 
     @property
     def df_model(self) -> int:
@@ -163,7 +184,7 @@ class Fit:
 
     @cached
     def _inference(self) -> Inference:
-        return infer(self._design, self.solution, self.tau, self._options)
+        return infer_model(self._design, self.solution, self.tau, self._options)
 
     def with_errors(
         self,
@@ -184,6 +205,7 @@ class Fit:
         draws, seed = old.draws if draws is None else draws, old.seed if seed is None else seed
         how = read_options(se, len(design.clusters), draws, seed, old.progress, old.engine)
         design.X.at_hand(needed_by=how.not_on_dask)
+        refuse_with_event(design, how)
         return replace(self, _design=design, _options=how)
 
     @property
@@ -300,18 +322,37 @@ class Fit:
         X, x = rows_for(self._design, new), self.solution.x
         if alpha is None:
             return X.each_row(partial(predictions, x, self._row_space))
+        if self._design.smooths:
+            raise ValueError("predict has no limits for a fit with a smooth term. Leave alpha out")
         alpha, inference = read_tau(alpha, "alpha"), self._inference
         limits = partial(with_limits, x, self._row_space, inference.cov, inference.freedom, alpha)
         table = X.each_row(limits, ["fit", "lower", "upper"])
         inference.warn_of(X.at_hand())
         return table
 
+    def remove_data(self) -> Self:
+        """Drop the rows and the proof, in place, to leave a small fit that still predicts.
+
+        The coefficients stay, and so do standard errors already computed for a dense linear model.
+        """
+        return self._keep_only(BareDesign(self._design, self._row_space))
+
+    def _keep_only(self, design: BareDesign) -> Self:
+        kept: dict[str, Any] = {"tau": self.tau, "_options": self._options, "_lams": self._lams}
+        kept |= {"_smooths": self._smooths, "_design": design}
+        kept["solution"] = BareSolution(self.solution)
+        if inference := bare_inference(vars(self).get("_inference")):
+            kept["_inference"] = inference
+        vars(self).clear()
+        vars(self).update(kept)
+        return self
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """The coefficients with their intervals, and the facts of the fit, as text or HTML."""
         return summarise(self, alpha)
 
     def plot(self, ax: Any = None) -> "Figure":
-        """The fit beside least squares if there is one predictor, and otherwise the residuals."""
+        """Each smooth term, or else the fit against its one predictor, or else the residuals."""
         from lad_nb.regression.report._plots import plot_fit
 
         self._design.X.at_hand(needed_by="plot")
@@ -319,4 +360,7 @@ class Fit:
 
     def __repr__(self) -> str:
         title = f"Fit of {self._design.response} at τ = {self.tau:g}, {self.nobs:,} rows"
-        return f"{title}\n{self.params.to_string()}"
+        if not self._design.smooths:
+            return f"{title}\n{self.params.to_string()}"
+        ordinary = self.params[~self._design.having(Role.SMOOTH)]
+        return "\n".join([title, *(t.to_string() for t in (ordinary, self._smooths) if len(t))])

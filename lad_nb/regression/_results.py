@@ -9,13 +9,17 @@ __all__ = ['columns_of', 'QuantileFits']
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from ._forecasts import ConformalBand, observed
+from ._removing import BareDesign
 from ._result import Fit, Method, predictions
+from ._scores import conformal_margin, crps, pinball
 from .design._design import rows_for
+from .design._encoding import Role
 from .design._reading import Estimator
 from .inference._across import across, with_usual_quantiles
 from .inference._effects import marginal_effects
@@ -32,7 +36,7 @@ from .matrices._matrix import Matrix
 from .models._joint import gaps
 from .report._report import Summary
 from .report._summary import compute_together, summarise_many
-from ..theory._numbers import Array
+from ..theory._numbers import Array, read_tau
 from ..theory._solution import Solution, cached
 
 if TYPE_CHECKING:
@@ -61,7 +65,8 @@ class QuantileFits(Mapping[float, Fit]):
         self._fits, self._taus, self._design = fits, taus, fits[0]._design
 
     def _with_errors(self) -> list[Fit]:
-        compute_together(self._fits, "_inference")
+        if not all("_inference" in vars(fit) for fit in self._fits):
+            compute_together(self._fits, "_inference")
         return self._fits
 
     def __getitem__(self, tau: float) -> Fit:
@@ -87,6 +92,11 @@ class QuantileFits(Mapping[float, Fit]):
         return pd.DataFrame([fit.bse for fit in self._with_errors()], self._taus.copy())
 
     @property
+    def smooths(self) -> pd.DataFrame:
+        """Each quantile's `Fit.smooths`, indexed by quantile and term."""
+        return pd.concat([fit.smooths for fit in self._fits], keys=self._taus)
+
+    @property
     def solution(self) -> Solution | None:
         """The proven answer to the joint problem of a noncrossing fit, and otherwise None."""
         return getattr(self._fits[0].solution, "_joint", None)
@@ -105,7 +115,7 @@ class QuantileFits(Mapping[float, Fit]):
     def with_errors(self, se: Estimator = "auto", **options: Any) -> "QuantileFits":
         """The same fits with another estimator of their errors, as in `Fit.with_errors`."""
         first = self._fits[0].with_errors(se, **options)
-        fits = [replace(first, tau=fit.tau, solution=fit.solution) for fit in self._fits]
+        fits = [replace(fit, _design=first._design, _options=first._options) for fit in self._fits]
         return QuantileFits(fits, self._taus)
 
     def tidy(self, alpha: float = 0.05, *, absorbed: bool = False) -> pd.DataFrame:
@@ -121,6 +131,8 @@ class QuantileFits(Mapping[float, Fit]):
 
     @cached
     def _inference(self) -> Inference:
+        if self._design.smooths:
+            raise ValueError("Tests across quantiles are not supported for fits with a smooth term")
         each = [fit._inference for fit in self._with_errors()]
         return across(each, list(self), bool(self._design.clusters))
 
@@ -158,7 +170,8 @@ class QuantileFits(Mapping[float, Fit]):
         return self._predict(new, rearrange, slice(None), self._taus.copy())
 
     def _predict(self, new: Any, rearrange: bool, wanted: Any, columns: Any) -> Any:
-        known = self.params.to_numpy(), self._fits[0]._row_space, self._design.noncrossing
+        params = np.array([fit.solution.x for fit in self._fits])
+        known = params, self._fits[0]._row_space, self._design.noncrossing
         X = rows_for(self._design, new)
         return X.each_row(partial(columns_of, *known, rearrange, wanted), columns)
 
@@ -171,12 +184,70 @@ class QuantileFits(Mapping[float, Fit]):
         rearrange: bool = False,
     ) -> pd.DataFrame:
         """Two quantiles' predictions, by default the outermost, as "lower" and "upper"."""
-        taus = list(self)
-        low = taus[0] if lower is None else self[lower].tau
-        top = taus[-1] if upper is None else self[upper].tau
+        places = [list(self).index(tau) for tau in self._ends(lower, upper)]
+        return self._predict(new, rearrange, places, ["lower", "upper"])
+
+    def _ends(self, lower: float | None, upper: float | None) -> tuple[float, float]:
+        low = self._fits[0].tau if lower is None else self[lower].tau
+        top = self._fits[-1].tau if upper is None else self[upper].tau
         if not low < top:
             raise ValueError(f"A band needs a lower quantile and a higher one, not {low} and {top}")
-        return self._predict(new, rearrange, [taus.index(low), taus.index(top)], ["lower", "upper"])
+        return low, top
+
+    def pinball(self, new: Any = None, y: Any = None) -> pd.Series:
+        """The mean pinball loss of each quantile on new rows, each of which counts once.
+
+        A formula finds its response in `new`. A fit of X and y needs the new `y` as well.
+        """
+        y, predicted = observed(self._design, new, y, self.predict(new))
+        losses = pinball(y[:, None] - predicted, np.array(list(self)))
+        return pd.Series(losses.mean(axis=0), self._taus.copy(), name="pinball")
+
+    def crps(self, new: Any = None, y: Any = None) -> float:
+        """The mean continuous ranked probability score. The arguments are those of `pinball`.
+
+        It scores the distribution that has, at each τ, the nearest of the sorted quantiles.
+        """
+        y, predicted = observed(self._design, new, y, self.predict(new))
+        return float(crps(y, predicted, np.array(list(self))).mean())
+
+    def plot_calibration(self, new: Any = None, y: Any = None, *, ax: Any = None) -> "Figure":
+        """The share of new rows at or below each quantile, with the range that chance allows."""
+        from lad_nb.regression.report._plots import plot_calibration
+
+        y, predicted = observed(self._design, new, y, self.predict(new))
+        return plot_calibration(list(self), y[:, None] <= predicted, ax)
+
+    def conformalize(
+        self,
+        new: Any,
+        y: Any = None,
+        *,
+        lower: float | None = None,
+        upper: float | None = None,
+        coverage: float | None = None,
+    ) -> ConformalBand:
+        """Calibrate `predict_band` on rows that the fit has not seen, as in `pinball`.
+
+        The `coverage` is by default the difference of the two quantiles.
+        """
+        if new is None:
+            raise ValueError("conformalize needs held-out rows, which the fit has not seen")
+        low, top = self._ends(lower, upper)
+        coverage = round(top - low, 12) if coverage is None else read_tau(coverage, "coverage")
+        fitted = partial(self.predict_band, lower=low, upper=top, rearrange=True)
+        y, band = observed(self._design, new, y, fitted(new))
+        return ConformalBand(
+            coverage, conformal_margin(y, band[:, 0], band[:, 1], coverage), fitted
+        )
+
+    def remove_data(self) -> Self:
+        """Drop the rows from all the fits, in place, as `Fit.remove_data` does."""
+        self._design = BareDesign(self._design, self._fits[0]._row_space)
+        for fit in self._fits:
+            fit._keep_only(self._design)
+        vars(self).pop("_inference", None)
+        return self
 
     def summary(self) -> Summary:
         """A table of the coefficients with their standard errors, one row a quantile."""
@@ -185,10 +256,13 @@ class QuantileFits(Mapping[float, Fit]):
     def plot(self, alpha: float = 0.05, *, params: Any = None) -> "Figure":
         """Each coefficient against the quantile, with its confidence band and least squares.
 
-        `params` names the coefficients or terms to draw, in order.
+        `params` names the coefficients or terms to draw, in order. Without it, a model that has
+        smooth terms draws those instead, with a curve for each quantile.
         """
-        from lad_nb.regression.report._plots import plot_quantiles
+        from lad_nb.regression.report._plots import plot_quantiles, plot_smooths
 
+        if self._design.smooths and params is None:
+            return plot_smooths(self._fits)
         return plot_quantiles(self._with_errors(), alpha, params)
 
     def plot_lines(self, ax: Any = None) -> "Figure":
@@ -199,4 +273,7 @@ class QuantileFits(Mapping[float, Fit]):
         return plot_lines(self._fits, ax)
 
     def __repr__(self) -> str:
-        return f"Fits of {self._design.response} at {len(self)} quantiles\n{self.params}"
+        title = f"Fits of {self._design.response} at {len(self)} quantiles"
+        if not self._design.smooths:
+            return f"{title}\n{self.params}"
+        return f"{title}\n{self.params.loc[:, ~self._design.having(Role.SMOOTH)]}\n{self.smooths}"

@@ -83,6 +83,7 @@ def read_recipe(
     if taus.empty:
         raise ValueError("tau is empty")
     table, response, model = with_formula(formula, data, caller, read_flag(intercept, "intercept"))
+    model.refuse_smooths("A fit of groups or windows")
     return Recipe(response, model, taus, np.ndim(tau) > 0, how), table
 
 # %% ../../nbs/internals/regression/06_segments.ipynb #c4889e5f

@@ -16,7 +16,7 @@ from ._columns import some_names
 from ._design import Aside, Design
 from ._encoding import Term
 from ..matrices._estimable import free_columns
-from ..matrices._matrix import Matrix
+from ..matrices._matrix import Matrix, as_matrix
 from ...solver._interface import now
 from ...theory._numbers import Array
 from ...theory._solution import Solution
@@ -77,10 +77,19 @@ def _note(term: Term, absorbers: list[Term], lost: Array, names: Any) -> str:
     )
 
 # %% ../../../nbs/internals/regression/design/11_absorbing.ipynb #88fba779
+def _with_bends(design: Design) -> Design:
+    """A plain design in which the rows of the smooth terms' penalty stand among the others."""
+    ones, X = np.ones(design.bends.shape[0]), as_matrix(design.X.above(design.unit_bends))
+    w = np.r_[np.sign(design.weights), ones]
+    return replace(design, X=X, y=np.r_[design.y, 0 * ones], w=w, encoding=None)
+
+
 def set_aside(design: Design, s: Solution) -> Design:
     """The design, with a record of any absorbed terms, and perhaps with another X."""
-    if not s.redundant or design.alpha or not any(term.levels for term in design.terms):
+    if not s.redundant or design.alpha is not None or not any(t.levels for t in design.terms):
         return design
+    if design.smooths:
+        return replace(design, aside=set_aside(_with_bends(design), s).aside._replace(whole=None))
     n, terms = len(s.x), ranked(list(design.terms))
     order = np.concatenate([np.arange(n)[term.columns] for term in terms])
     spare = np.isin(np.arange(n), design.X.redundant(design.w, order))

@@ -13,12 +13,15 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ._columns import as_spelt, some_names
 from ._encoding import CONSTANT, Encoding, Role, Term, encode
 from ._formulas import columns_model
+from ._smooths import Smooth
 from ..matrices._estimable import free_columns
 from ..matrices._matrix import Matrix, as_matrix, with_intercept
+from ..models._smooth import bends
 from ...solver._interface import AT_ZERO, now, read_constraints
 from ...theory._numbers import Array, as_csr, is_dask, is_sparse
 from ...theory._solution import Solution, cached
@@ -50,10 +53,44 @@ class Design:
     complete: Array | None = None  # Which of the caller's rows these are, if any were dropped.
     dropped: int = 0
     constraints: dict[str, Any] = field(default_factory=dict)
-    alpha: float = 0.0
+    alpha: Array | None = None  # The lasso's penalty on each column, if any has one.
+    event: Array | None = None  # Which rows are not censored, if some may be.
     noncrossing: bool = False
     table: pd.DataFrame | None = None  # The model's variables, unless they are just X's columns.
     aside: Aside = Aside()
+    target: Encoding | None = None  # How to find the response in new rows, given a formula.
+
+    @property
+    def smooths(self) -> Sequence[Smooth]:
+        """The smooth terms."""
+        return self.encoding.smooths if self.encoding else ()
+
+    @property
+    def is_penalised(self) -> bool:
+        """Whether the objective is more than the pinball loss."""
+        return self.alpha is not None or bool(self.smooths)
+
+    @cached
+    def bends(self) -> Any:
+        """The rows that give each change of slope, in all the smooth terms."""
+        n = len(self.names)
+        each = [bends(smooth.knots) @ smooth.at_knots(n) for smooth in self.smooths]
+        return sparse.vstack([sparse.csr_array((0, n)), *each], format="csr")
+
+    @property
+    def unit_bends(self) -> Any:
+        """The same rows, scaled to be like those of X. They too determine coefficients."""
+        return sparse.diags_array(1 / abs(self.bends).sum(axis=1)) @ self.bends
+
+    @cached
+    def draws(self) -> dict[tuple[int, int], Array]:
+        """The bootstraps that its censored fits share, by their number of draws and seed."""
+        return {}
+
+    @property
+    def weights(self) -> Array:
+        """The weights of rows in memory, with ones if none were given."""
+        return np.ones(len(self.y)) if self.w is None else self.w
 
     @property
     def used(self) -> Any:
@@ -103,7 +140,7 @@ class Design:
     @property
     def listed(self) -> Array:
         """The columns that tables and plots show."""
-        return np.flatnonzero(~self.having(Role.ABSORBED))
+        return np.flatnonzero(~self.having(Role.ABSORBED) & ~self.having(Role.SMOOTH))
 
     @property
     def absorbed(self) -> dict[str, str]:
@@ -130,7 +167,10 @@ class Design:
     def row_space(self) -> Any:
         """The space of the rows that have weight, and of the equality constraints."""
         held = read_constraints(len(self.names), False, self.constraints)
-        return self.whole.row_space(self.w, held.given("eq")[0])
+        more = held.given("eq")[0]
+        return self.whole.row_space(
+            self.w, sparse.vstack([more, self.unit_bends]) if self.smooths else more
+        )
 
     @property
     def rounding(self) -> Any:

@@ -7,6 +7,7 @@ __all__ = ['ALIAS', 'Model', 'labelled', 'columns_model', 'read_formula']
 
 # %% ../../../nbs/internals/regression/design/03_formulas.ipynb #53f42982
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from formulaic.parser.types import Factor, Term
 
 from ._columns import absent, warn
 from ._names import Variable, read_expression
+from ._smooths import read_smooth
 
 ALIAS = r"_variable\d+_"
 
@@ -32,6 +34,15 @@ class Model(NamedTuple):
     def columns(self) -> list[str]:
         """The columns that the terms read, in the order written."""
         return list(dict.fromkeys(name for v in self.variables.values() for name in v.columns))
+
+    def refuse_smooths(self, what: str) -> None:
+        """Raise if there is a smooth term, which something does not support."""
+        for variable in self.variables.values():
+            if variable.smoothing:
+                raise ValueError(
+                    f"{what} does not support smooth terms such as {variable.label}. "
+                    "A spline, such as bs(x, df=6), has no penalty and may serve"
+                )
 
 
 def labelled(text: str, variables: dict[str, Variable]) -> str:
@@ -68,7 +79,7 @@ def _warn_of_arithmetic(text: str, variables: dict[str, Variable], numeric: set[
 # %% ../../../nbs/internals/regression/design/03_formulas.ipynb #7433d786
 def _variable(token: Any, table: pd.DataFrame, scope: Mapping[str, Any]) -> Variable:
     if token.kind.value == "python":
-        return read_expression(token.token, table, scope)
+        return read_smooth(token.token, table, scope) or read_expression(token.token, table, scope)
     if token.token not in table and token.token.partition(".")[0] in table:
         raise ValueError(f"{absent(token.token, list(table))} For code, write I({token.token}).")
     if token.token not in table:
@@ -133,6 +144,20 @@ def _in_aliases(
     return " ".join(words), dict(known.values())
 
 # %% ../../../nbs/internals/regression/design/03_formulas.ipynb #5e31823c
+def _without_smooths(terms: SimpleFormula, variables: dict[str, Variable]) -> SimpleFormula:
+    """The terms that formulaic is to encode."""
+    smooths = {alias: v.smoothing.of for alias, v in variables.items() if v.smoothing}
+    for term in terms:
+        if len(term.factors) > 1 and any(factor.expr in smooths for factor in term.factors):
+            raise ValueError(
+                f"{labelled(str(term), variables)} is not supported: a smooth term cannot be in "
+                "an interaction. For a curve in each group, fit each group"
+            )
+    if twice := [of for of, times in Counter(smooths.values()).items() if times > 1]:
+        raise ValueError(f"The formula has more than one smooth term of {twice[0]}")
+    return SimpleFormula([term for term in terms if str(term) not in smooths]) if smooths else terms
+
+
 def read_formula(
     text: str, table: pd.DataFrame, scope: Mapping[str, Any], intercept: bool
 ) -> tuple[Variable, Model]:
@@ -157,4 +182,6 @@ def read_formula(
     variables = {alias: variable for alias, variable in variables.items() if alias in held}
     if any(variable[:3] == response[:3] for variable in variables.values()):
         warn(f"The response, {response.label}, is among its own predictors.")
-    return response, Model(terms, variables)
+    if response.smoothing:
+        raise ValueError(f"The response cannot be a smooth term, as {response.label} is")
+    return response, Model(_without_smooths(terms, variables), variables)

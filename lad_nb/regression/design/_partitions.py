@@ -220,6 +220,7 @@ def read_dask(
     empty, others = as_table(make_meta(table), "data"), []
     if isinstance(first, str):
         _, response, model = with_formula(first, empty, caller, intercept)
+        model.refuse_smooths("A fit on Dask")
     else:
         others.append(_column_beside(second, "y", table))
         label = second.name if is_dask_table(second) and second.ndim == 1 else None

@@ -18,7 +18,7 @@ import pandas as pd
 from ._design import Design
 from ._tables import read_in_memory
 from ..matrices._matrix import refuse_on_dask
-from ..models._lasso import read_alpha
+from ..models._penalties import alpha_of, is_none
 from ...solver._interface import Engine, progress_bar
 from ...theory._numbers import is_dask, read_flag
 
@@ -77,6 +77,7 @@ _OUR_NAME = {
     "sample_weight w": "weights=",
     "fit_intercept": "intercept=",
     "clusters groups": "cluster=",
+    "status censored": "event=, which is 1 where the time was observed",
 }
 
 
@@ -99,7 +100,8 @@ def read_design(
     weights: Any = None,
     intercept: bool = True,
     missing: str = "drop",
-    alpha: float = 0.0,
+    alpha: Any = 0.0,
+    event: Any = None,
     **constraints: Any,
 ) -> Design:
     """Read a formula and its data, or X and y."""
@@ -108,19 +110,20 @@ def read_design(
         raise ValueError(f"missing must be 'drop' or 'raise', not {missing!r}")
     if (second is None) == (data is None) or (data is not None and not isinstance(first, str)):
         raise TypeError("Give a formula and its data, or X and y")
-    intercept, alpha = read_flag(intercept, "intercept"), read_alpha(alpha)
+    intercept = read_flag(intercept, "intercept")
     second = data if second is None else second
-    if any(map(is_dask, [first, second, weights, *clusters.values()])):
+    if any(map(is_dask, [first, second, weights, event, *clusters.values()])):
         from lad_nb.regression.design._partitions import read_dask
 
-        if clusters:
-            refuse_on_dask("cluster")
-        if not_on_dask or alpha:
+        if clusters or event is not None:
+            refuse_on_dask("cluster" if clusters else "event")
+        if not_on_dask or not is_none(alpha):
             refuse_on_dask(not_on_dask or "alpha")
         design = read_dask(first, second, caller, weights, intercept, missing)
     else:
-        beside = ({} if weights is None else {"weights": weights}) | dict(clusters)
+        given = {"weights": weights, "event": event, **clusters}
+        beside = {name: values for name, values in given.items() if values is not None}
         design = read_in_memory(first, second, caller, beside, intercept, missing)
     design.constraints = _named_bounds(constraints, design.names)
-    design.alpha = alpha
+    design.alpha = alpha_of(design, alpha)
     return design

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import SimpleFormula
 from scipy.sparse import coo_array
 
 from lad_nb.regression.design._columns import (
@@ -28,7 +29,7 @@ from lad_nb.regression.design._columns import (
     warn,
 )
 from ._design import Design, default_names
-from ._encoding import CONSTANT, MOST_LISTED, Role, Term, learn
+from ._encoding import CONSTANT, MOST_LISTED, Role, Term, learn, remember
 from ._formulas import Model, columns_model, read_formula
 from ._names import Variable
 from ._variables import Values, evaluate, sees_gaps
@@ -143,6 +144,17 @@ def _only_predictor(model: Model, columns: Columns, rows: Array) -> tuple[str, A
     return (names[0], columns[names[0]].to_numpy(float)[rows]) if numeric else None
 
 
+def _events(values: Array, index: pd.Index) -> Array:
+    if (odd := (values != 0) & (values != 1)).any():
+        raise ValueError(
+            "event must be 1 or True where the time was observed, and 0 or False where it is "
+            f"censored, but it is {values[odd][0]:g} in row {index[odd][0]!s}"
+        )
+    if not values.any():
+        raise ValueError("event is 0 in every row: all the times are censored")
+    return values == 1
+
+
 def _of_complete_rows(
     X: Any, names: Any, response: str, kept: dict[str, Array], index: pd.Index, rows: Array
 ) -> Design:
@@ -154,6 +166,7 @@ def _of_complete_rows(
     if dropped:
         warn(f"Dropped {dropped:,} of {len(rows):,} rows, which have missing values.")
     design = Design(as_matrix(X, index), y, w, _count_weighted(y, w), pd.Index(names), [], response)
+    design.event = _events(kept["event"], index) if "event" in kept else None
     clusters = [kept[name].astype(np.intp) for name in CLUSTERS if name in kept]
     return replace(design, clusters=clusters, complete=rows if dropped else None, dropped=dropped)
 
@@ -174,7 +187,7 @@ def from_table(
     others: dict[str, Array],
     missing: str,
 ) -> Design:
-    """`others` may hold weights and cluster, and holds y if that is not in the table."""
+    """`others` may hold weights, cluster and event, and holds y if that is not in the table."""
     if not len(table):
         raise ValueError("The data have no rows")
     variables = model.variables if "y" in others else model.variables | {"y": response}
@@ -184,17 +197,20 @@ def from_table(
         for name in [v.label for v in variables.values() if not v.code]:
             refuse_disguised(columns[name], name)
     kept = {name: vector[rows] for name, vector in others.items()}
+    target = None
     if "y" in values:
+        target = remember(Model(SimpleFormula([]), {"y": response}), True, columns, values)
         kept["y"] = response_of(values.pop("y").take(rows), response)
     for alias, variable in model.variables.items():
         _check(variable, values[alias], columns, rows)
     X, names, terms, encoding = learn(model, named, columns, values, rows)
     design = _of_complete_rows(X, names, response.label, kept, table.index, rows)
-    predictor = None if design.X.is_wide else _only_predictor(model, columns, rows)
+    is_wide = design.X.is_wide and not encoding.smooths
+    predictor = None if is_wide else _only_predictor(model, columns, rows)
     if not encoding.is_plain:  # Marginal effects will need the variables.
         used = {name: columns[name][rows].reset_index(drop=True) for name in model.columns}
         design.table = pd.DataFrame(used, copy=False)
-    return replace(design, terms=terms, encoding=encoding, predictor=predictor)
+    return replace(design, terms=terms, encoding=encoding, predictor=predictor, target=target)
 
 # %% ../../../nbs/internals/regression/design/08_tables.ipynb #ab83544c
 def _is_clean(values: Any) -> bool:
@@ -249,7 +265,7 @@ def with_formula(
 def read_in_memory(
     X: Any, y: Any, caller: FrameType, beside: dict[str, Any], intercept: bool, missing: str
 ) -> Design:
-    """Read X and y, or a formula and its data. `beside` has any weights and cluster."""
+    """Read X and y, or a formula and its data. `beside` has any weights, cluster and event."""
 
     def others(table: pd.DataFrame) -> dict[str, Array]:
         indexed = hasattr(X, "iloc") or hasattr(y, "iloc")
@@ -257,8 +273,11 @@ def read_in_memory(
 
     if isinstance(X, str):
         table, response, model = with_formula(X, y, caller, intercept)
+        if isinstance(event := beside.get("event"), str) and event in model.columns:
+            raise ValueError(f"The event, {event}, is among the predictors. Write . - {event}")
         return from_table(table, True, response, model, others(table), missing)
-    if "cluster" not in beside and (design := _from_arrays(X, y, beside.get("weights"), intercept)):
+    is_simple = beside.keys() <= {"weights"}
+    if is_simple and (design := _from_arrays(X, y, beside.get("weights"), intercept)):
         return design
     refuse_misaligned(X=X, y=y)
     table, target = X if is_sparse(X) else as_table(X, "X"), as_table(y, "y", default="y")

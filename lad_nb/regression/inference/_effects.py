@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..design._columns import numbers, some_names, warn
 from ..design._design import Design, rows_for
+from ..design._encoding import Role
 from ...theory._numbers import Array
 
 
@@ -44,7 +45,7 @@ def derivative(design: Design, table: pd.DataFrame, name: str, seen: Any, w: Arr
     (change, per), (longer, per_longer) = (_slopes(design, table, name, seen, k) for k in (1, 16))
     rounding = 1e-3 * abs(design.whole.values).mean(axis=0) / (seen.std(ddof=0) or 1)
     steeper = (w * per) @ abs(change) > 1.05 * (w * per_longer) @ abs(longer) + rounding
-    if rough := some_names(design.names[steeper]):
+    if rough := some_names(design.names[steeper & ~design.having(Role.SMOOTH)]):
         raise ValueError(
             f"{rough} jumps or is vertical at a value of {name} in the rows, so it has no "
             "derivative there. Choose other values with at=, or compare two predictions"

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FEW_CLUSTERS', 'refuse_hopeless', 'Sample', 'sample_of', 'densities', 'by_density', 'by_neighbours', 'by_clusters',
-           'by_bootstrap', 'doubts', 'estimate', 'infer']
+           'by_bootstrap', 'doubts', 'estimate', 'blank', 'infer']
 
 # %% ../../../nbs/internals/regression/inference/05_estimators.ipynb #d71647f9
 from contextlib import suppress
@@ -34,7 +34,7 @@ def refuse_hopeless(design: Design, s: Solution, tau: float) -> None:
     m = design.nobs
     if design.noncrossing:
         raise NoErrors("the noncrossing quantiles constrain each other, so fit them separately")
-    if design.alpha:
+    if design.alpha is not None:
         raise NoErrors("the lasso biases the coefficients and picks the zeros, so none are valid")
     if s.rank == 0 or m < s.rank + 3:
         raise NoErrors(f"{m} rows are too few for a model of rank {s.rank}")
@@ -223,13 +223,18 @@ def estimate(empty: Inference, sample: Sample, how: Options) -> Inference:
     return by_density(empty, sample, how._replace(se="knn"))
 
 
-def infer(design: Design, s: Solution, tau: float, how: Options) -> Inference:
-    """The uncertainty of a fit's coefficients."""
+def blank(design: Design, s: Solution, how: Options) -> Inference:
+    """An Inference that has no errors yet."""
     n, freedom = len(s.x), design.units - (1 if design.clusters else s.rank)
     unknown = Factor(np.zeros((n, 1)), np.ones(n, bool), lost=True)
     se = "none" if how.se == "auto" else how.se
     pieces = min(design.units if design.clusters else np.inf, how.draws if se == "boot" else np.inf)
-    empty = Inference(s.x, design.names, design.identified(s), freedom, unknown, se, se, "", pieces)
+    return Inference(s.x, design.names, design.identified(s), freedom, unknown, se, se, "", pieces)
+
+
+def infer(design: Design, s: Solution, tau: float, how: Options) -> Inference:
+    """The uncertainty of a linear fit's coefficients."""
+    n, empty = len(s.x), blank(design, s, how)
     if how.se == "nid":
         empty = replace(empty, by_kernel=partial(infer, design, s, tau, how._replace(se="ker")))
     try:

@@ -71,6 +71,11 @@ class Inference:
         for caution in [*self.ties, *self.cautions]:
             warn(caution)
 
+    def combined(self, D: Array) -> Array:
+        """D·x, in which a coefficient that is NaN spoils only the rows that involve it."""
+        unknown = np.isnan(self.x)
+        return np.where(D[:, unknown].any(axis=1), np.nan, D @ np.where(unknown, 0, self.x))
+
     def root(self, rows: Array) -> Array:
         """G such that G·Gᵀ is the covariance of some combinations."""
         self.warn_of(rows)
@@ -97,7 +102,7 @@ class Inference:
     def of_combinations(self, D: Array, labels: list[str], d: Any = 0.0) -> TTest:
         """The test that each of some combinations has its value."""
         self.warn_of(D)
-        return TTest(D @ self.x, self.cov.errors(D), self.freedom, d, labels)
+        return TTest(self.combined(D), self.cov.errors(D), self.freedom, d, labels)
 
     def t_test(self, given: Restrictions) -> TTest:
         """The test of each of some restrictions. A single one gives numbers, and not arrays."""
@@ -109,4 +114,6 @@ class Inference:
     def f_test(self, given: Restrictions) -> FTest:
         """The joint test of some independent restrictions."""
         text = some_names(given.labels(self.names), 4)
-        return wald(given.D @ self.x - given.d, self.root(given.D), self.freedom, text, self.pieces)
+        return wald(
+            self.combined(given.D) - given.d, self.root(given.D), self.freedom, text, self.pieces
+        )

@@ -117,7 +117,9 @@ def refuse_restricted(design: Design, what: str) -> None:
     design.X.at_hand(needed_by=what)
     reasons = {
         "constraints": design.constraints,
-        "a lasso penalty": design.alpha,
+        "a lasso penalty": design.alpha is not None,
+        "a smooth term": design.smooths,
+        "censored times": design.event is not None,
         "noncrossing=True": design.noncrossing,
     }
     for reason, holds in reasons.items():

@@ -42,7 +42,10 @@ def _ours(fit: Any) -> Column:
     for term in design.terms:
         names = design.names[term.columns]
         terms |= dict.fromkeys(names if term.label else [], term.label)
-        if term.role is Role.ABSORBED or (any(term.levels.values()) and len(names) > 1):
+        if term.role is Role.SMOOTH:
+            factors[term.label] = f"edf {fit._smooths.edf[term.label]}"
+            many.add(term.label)
+        elif term.role is Role.ABSORBED or (any(term.levels.values()) and len(names) > 1):
             factors[term.label] = term.size
             many |= (
                 {term.label} if term.role is Role.ABSORBED or len(names) > MOST_LISTED else set()
@@ -60,6 +63,8 @@ def _ours(fit: Any) -> Column:
         "AIC": f"{fit.aic:.1f}".replace("-", "−"),
         "standard errors": estimator(fit),
     }
+    if design.event is not None:
+        del facts["pseudo-R¹"], facts["AIC"]
     return Column(terms, factors, many, facts, numbers, partial(notes_in_a_table, fit))
 
 # %% ../../../nbs/internals/regression/report/04_side_by_side.ipynb #d09e7edc

@@ -43,7 +43,7 @@ def by_working_set(model: Model, solve: Callable[..., Solution]) -> Proposals:
     slopes = np.outer([-2 * tau, 2 - 2 * tau], w[numbers])
     down, up = np.where(entry > 0, slopes, slopes[::-1])
     least, most = (np.bincount(column, entry * end, n) for end in (down, up))
-    working = ~penalised | (np.arange(n) == 0)
+    working = ~penalised | (model.guess != 0) | (np.arange(n) == 0)
     best = np.inf
     while True:
         kept = np.union1d(np.flatnonzero(others), numbers[working[column]])
