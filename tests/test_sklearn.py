@@ -11,10 +11,12 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from test_solver import regression
 
-from lad_nb.sklearn import LADRegressor
+from lad_nb.sklearn import LADRegressor, LADRegressorCV
 
 
-@parametrize_with_checks([LADRegressor(), LADRegressor(quantile=0.6, alpha=0.003)])
+@parametrize_with_checks(
+    [LADRegressor(), LADRegressor(quantile=0.6, alpha=0.003), LADRegressorCV(alphas=8)]
+)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 

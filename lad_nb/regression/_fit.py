@@ -19,10 +19,12 @@ from .design._columns import warn
 from .design._design import Design
 from .design._reading import Estimator, Options, read_design, read_options
 from .design._tables import each_clustering
-from .models._penalties import chosen_lams, constraints_of, penalised
+from .models._knots import by_working_knots, chosen_lams
+from .models._penalties import constraints_of, penalised
 from .models._times import solve_censored
 from ..solver._interface import Engine, progress_bar, solve_near
-from ..theory._numbers import read_tau
+from ..theory._numbers import Array, read_tau
+from ..theory._solution import Solution
 
 
 def fit_design(design: Design, tau: float, how: Options, near: Fit | None = None) -> Fit:
@@ -30,9 +32,13 @@ def fit_design(design: Design, tau: float, how: Options, near: Fit | None = None
     if design.event is not None:
         return Fit(tau, solve_censored(design, [tau], how)[0], design, how)
     lams = chosen_lams(design, tau, how.engine)
-    X, y, w = penalised(design, lams)
-    x, moved = (near.solution.x, tau - near.tau) if near else (None, 0.0)
-    solution = solve_near(x, moved, X, y, tau, w, how.engine, **constraints_of(design))
+    start, moved = (near.solution.x, tau - near.tau) if near else (None, 0.0)
+
+    def solve_one(design: Design, x: Array | None) -> list[Solution]:
+        X, y, w = penalised(design, lams)
+        return [solve_near(x, moved, X, y, tau, w, how.engine, **constraints_of(design))]
+
+    (solution,) = by_working_knots(design, [lams], solve_one, start)
     return Fit(tau, solution, design, how, lams)
 
 # %% ../../nbs/4_regression/06_fit.ipynb #b87af7ef

@@ -27,13 +27,15 @@ def observed(design: Design, new: Any, y: Any, predicted: Any) -> tuple[Array, A
         raise ValueError("Scoring and calibration are not supported for censored times")
     if not isinstance(predicted, pd.DataFrame):
         refuse_on_dask("Scoring or calibrating a forecast")
+    if predicted.empty:
+        raise ValueError("new has no rows")
     if y is not None:
         y = beside_table(y, "y", predicted, indexed=hasattr(new, "iloc"))
     elif new is None:
         y = design.y
     elif design.target:
-        values = variables_of(design.target, new)[0] if len(predicted) else {}
-        y = response_of(values["y"], design.target.model.variables["y"]) if values else np.empty(0)
+        values = variables_of(design.target, new)[0]["y"]
+        y = np.where(values.gaps, np.nan, response_of(values, design.target.model.variables["y"]))
     else:
         raise TypeError("The fit has no formula that names its response, so give the new y too")
     if np.isinf(y).any():

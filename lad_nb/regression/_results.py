@@ -99,7 +99,8 @@ class QuantileFits(Mapping[float, Fit]):
     @property
     def solution(self) -> Solution | None:
         """The proven answer to the joint problem of a noncrossing fit, and otherwise None."""
-        return getattr(self._fits[0].solution, "_joint", None)
+        first = self._fits[0].solution
+        return getattr(getattr(first, "_small", first), "_joint", None)
 
     def conf_int(self, alpha: float = 0.05, *, method: Method = "wald") -> pd.DataFrame:
         """Each quantile's own `conf_int`, indexed by quantile and coefficient."""

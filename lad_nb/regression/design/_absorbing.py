@@ -14,7 +14,7 @@ import numpy as np
 
 from ._columns import some_names
 from ._design import Aside, Design
-from ._encoding import Term
+from ._encoding import Role, Term
 from ..matrices._estimable import free_columns
 from ..matrices._matrix import Matrix, as_matrix
 from ...solver._interface import now
@@ -78,26 +78,26 @@ def _note(term: Term, absorbers: list[Term], lost: Array, names: Any) -> str:
 
 # %% ../../../nbs/internals/regression/design/11_absorbing.ipynb #88fba779
 def _with_bends(design: Design) -> Design:
-    """A plain design in which the rows of the smooth terms' penalty stand among the others."""
+    """The design, with the rows of any smooth terms' penalty among the others."""
+    if not design.smooths:
+        return design
     ones, X = np.ones(design.bends.shape[0]), as_matrix(design.X.above(design.unit_bends))
-    w = np.r_[np.sign(design.weights), ones]
-    return replace(design, X=X, y=np.r_[design.y, 0 * ones], w=w, encoding=None)
+    return replace(design, X=X, y=np.r_[design.y, 0 * ones], w=np.r_[np.sign(design.weights), ones])
 
 
 def set_aside(design: Design, s: Solution) -> Design:
     """The design, with a record of any absorbed terms, and perhaps with another X."""
     if not s.redundant or design.alpha is not None or not any(t.levels for t in design.terms):
         return design
-    if design.smooths:
-        return replace(design, aside=set_aside(_with_bends(design), s).aside._replace(whole=None))
     n, terms = len(s.x), ranked(list(design.terms))
     order = np.concatenate([np.arange(n)[term.columns] for term in terms])
-    spare = np.isin(np.arange(n), design.X.redundant(design.w, order))
-    kept, notes = design.X.without(spare), []
+    longer = _with_bends(design)
+    spare = np.isin(np.arange(n), longer.X.redundant(longer.w, order))
+    kept, notes = longer.X.without(spare), []
     explained, unidentified = np.zeros((2, n), bool)
     for term in (term for term in terms if spare[term.columns].any()):
         own = _mask([term], n)
-        needed = _needed_for(own & spare, design, kept)
+        needed = _needed_for(own & spare, longer, kept)
         if absorbers := _absorbers(term, needed, design):
             theirs = _mask([t for t in terms if any(_within(t, a) for a in absorbers)], n)
             lost = own & spare | needed & ~theirs
@@ -108,9 +108,11 @@ def set_aside(design: Design, s: Solution) -> Design:
             unidentified |= own & needed
         elif term.label[:3] in ("cr(", "cc(") and spare[own].sum() == 1:
             explained |= own & spare
-    if not notes or design.constraints or (spare != free_columns(s)).all():
+    must_stay = design.constraints or spare[design.having(Role.SMOOTH)].any()
+    if not notes or must_stay or (spare != free_columns(s)).all():
         return replace(design, aside=Aside(notes, explained, unidentified))
-    return replace(design, X=kept, aside=Aside(notes, explained, unidentified, design.X))
+    aside = Aside(notes, explained, unidentified, design.X)
+    return replace(design, X=design.X.without(spare), aside=aside)
 
 
 def collinear(design: Design, s: Solution) -> str:

@@ -18,6 +18,7 @@ from scipy import sparse
 from ._columns import as_spelt, some_names
 from ._encoding import CONSTANT, Encoding, Role, Term, encode
 from ._formulas import columns_model
+from ._lookup import TermRows, lookup_for, one_row
 from ._smooths import Smooth
 from ..matrices._estimable import free_columns
 from ..matrices._matrix import Matrix, as_matrix, with_intercept
@@ -58,6 +59,7 @@ class Design:
     noncrossing: bool = False
     table: pd.DataFrame | None = None  # The model's variables, unless they are just X's columns.
     aside: Aside = Aside()
+    places: Any = None  # If it has only some knots of another design, its columns among those.
     target: Encoding | None = None  # How to find the response in new rows, given a formula.
 
     @property
@@ -81,6 +83,11 @@ class Design:
     def unit_bends(self) -> Any:
         """The same rows, scaled to be like those of X. They too determine coefficients."""
         return sparse.diags_array(1 / abs(self.bends).sum(axis=1)) @ self.bends
+
+    @cached
+    def lookup(self) -> list[TermRows]:
+        """What it takes to encode one row quickly, if that can be done."""
+        return lookup_for(self.encoding) if self.encoding else []
 
     @cached
     def draws(self) -> dict[tuple[int, int], Array]:
@@ -206,6 +213,8 @@ def rows_for(design: Design, new: Any) -> Matrix:
     if new is None:
         return design.whole
     if encoding := design.encoding:
+        if row := one_row(encoding, lambda: design.lookup, new):
+            return row
         read = partial(encode, _for_workers(encoding))
     else:
         intercept = CONSTANT in design.terms

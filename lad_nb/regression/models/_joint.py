@@ -50,7 +50,7 @@ class Region:
         if not design.smooths:
             self.parts.append(sparse.csr_array(design.X.distinct_rows()))
         elif p := design.smooths[0].columns.start:
-            ordinary = design.X.values[:, :p]
+            ordinary = sparse.csr_array(design.X.values[:, :p])
             rows = as_matrix(ordinary if p >= MANY_COLUMNS else ordinary.toarray()).distinct_rows()
             self.parts.append(sparse.csr_array(sparse.csr_array(rows) @ sparse.eye_array(p, n)))
 

@@ -1,0 +1,160 @@
+"""Censored times, against R's crq, HiGHS, the Nelson–Aalen curve and simulated truth."""
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+from scipy.stats import norm
+
+import lad_nb as lad
+
+# quantreg's crq(Surv(log(days), died) ~ arm + I(nodes > 4) + age, method="PengHuang") on the
+# complete rows of the colon data, with a grid of 0.005, at τ = 0.1, 0.2, 0.3 and 0.4.
+CRQ = [
+    [6.85892, 0.05142, 0.14714, -0.70839, -0.01026],
+    [7.12657, -0.0393, 0.17215, -0.85572, -0.00538],
+    [7.3631, -0.07738, 0.27918, -0.97463, -0.00352],
+    [8.10517, 0.12061, 0.53325, -1.15095, -0.00854],
+]
+
+
+def trial(m=300, seed=0, end=7):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 2, m)
+    life, seen = 3 + x + (0.5 + x / 4) * rng.normal(size=m), rng.uniform(1.5 + x / 2, end)
+    return pd.DataFrame({"x": x, "y": np.minimum(life, seen), "died": life <= seen})
+
+
+def truth(tau):
+    return np.array([3 + norm.ppf(tau) / 2, 1 + norm.ppf(tau) / 4])
+
+
+def test_the_fit_is_within_half_an_error_of_rs():
+    model, patients = "np.log(days) ~ arm + I(nodes > 4) + age", lad.datasets.colon().dropna()
+    fits = lad.fit_quantiles(model, patients, [0.1, 0.2, 0.3, 0.4], event="died", draws=100)
+    assert (
+        (abs(fits.params - np.array(CRQ)) < fits.bse / 2).all().all()
+    )  # The two count ties differently.
+    assert fits[0.3].params.tolist() == pytest.approx(CRQ[2], abs=1e-5)
+    assert all(fit.solution.verify() for fit in fits.values())
+
+
+def test_each_step_is_that_of_a_linear_program():
+    t = trial(80)
+    X, y, died, w = np.c_[np.ones(80), t.x], t.y.to_numpy(), t.died.to_numpy(), 1 + t.x.to_numpy()
+    h, at_risk, found = np.zeros(80), np.ones(80), {}
+    for k in range(1, 101):
+        h += at_risk * np.log((201 - k) / (200 - k))
+        costs = np.r_[-(w * h) @ X, w[died]]  # Σ w·δ·(Xβ − y)₊ − Σ w·h·Xβ
+        bounds = [(None, None)] * 2 + [(0, None)] * died.sum()
+        found[k] = linprog(costs, np.c_[X[died], -np.eye(died.sum())], y[died], bounds=bounds).x[:2]
+        at_risk = y >= X @ found[k] - 1e-8
+    fits = lad.fit_quantiles("y ~ x", t, [0.1, 0.3, 0.5], w, event="died")
+    assert fits.params.to_numpy() == pytest.approx(np.array([found[20], found[60], found[100]]))
+
+
+@pytest.mark.parametrize("digits", [12, 1])
+def test_with_no_predictor_it_follows_nelson_aalen(digits):
+    t = trial(400).round({"y": digits})
+    times = np.unique(t.y[t.died])
+    hazard = np.cumsum([(t.died & (t.y == s)).sum() / (t.y >= s).sum() for s in times])
+    taus = np.arange(1, 16) / 20
+    found = lad.fit_quantiles("y ~ 1", t, taus, event="died").params.Intercept.to_numpy()
+    low, high = (times[np.searchsorted(1 - np.exp(-hazard), taus + k)] for k in (-0.005, 0.005))
+    assert ((low - 1e-12 <= found) & (found <= high + 1e-12)).all()
+
+
+def test_it_finds_the_truth_and_a_naive_fit_does_not():
+    t = trial(20_000)
+    for tau, fit in lad.fit_quantiles("y ~ x", t, [0.25, 0.5, 0.75], event="died").items():
+        assert fit.params.tolist() == pytest.approx(truth(tau), abs=0.04)
+        assert abs(lad.fit("y ~ x", t, tau).params - truth(tau)).max() > 0.08
+
+
+@pytest.mark.slow
+def test_the_bootstraps_intervals_cover():
+    covered = []
+    for seed in range(100):
+        limits = lad.fit("y ~ x", trial(200, seed), 0.4, event="died", draws=100).conf_int()
+        covered += [*(limits[0] < truth(0.4)) & (truth(0.4) < limits[1])]
+    assert 0.9 <= np.mean(covered) <= 0.99
+
+
+def test_an_unidentified_quantile_is_nan_and_the_last_is_named():
+    t = trial(end=5)
+    with pytest.warns(UserWarning, match="leaves τ = 0.99 unidentified") as said:
+        fits = lad.fit_quantiles("y ~ x", t, [0.2, 0.3, 0.99], event="died", draws=40)
+    last = float(str(said[0].message).rpartition("= ")[2].rstrip("."))
+    assert lad.fit("y ~ x", t, last, event="died").params.notna().all()
+    with pytest.warns(UserWarning, match=f"τ = {last:g}"):
+        assert lad.fit("y ~ x", t, last + 0.005, event="died").params.isna().all()
+    assert fits.predict(t[:2]).isna().sum().tolist() == [0, 0, 2]
+    assert fits.t_test("x[0.2] = x[0.3]").sd > 0 and "unidentified" in str(fits.summary())
+    assert "censored" in str(fits[0.99].summary()) and not fits[0.99].solution.verify()
+    assert "AIC" not in str(lad.summary_col([fits[0.2], fits[0.3]]))
+    with pytest.warns(UserWarning, match="unidentified"):
+        assert len(fits.plot().axes) == 2 and len(fits.plot_lines().axes[0].lines) == 5
+    with pytest.warns(UserWarning, match="None is identified"):
+        lad.fit("y ~ x + g", t.assign(g=~t.died & (t.x > 1)), event="died")
+
+
+def test_the_fit_is_free_of_units_order_and_other_quantiles():
+    t = trial()
+    fit = lad.fit("y ~ x", t, 0.4321, event="died")
+    moved = t.assign(x=1e9 + 1e5 * t.x, y=1e6 + 1e-2 * t.y)[::-1]
+    again = lad.fit_quantiles("y ~ x", moved, [0.123, 0.4321], event="died")[0.4321]
+    assert 1e7 * again.params.x == pytest.approx(fit.params.x, rel=1e-6)
+    assert (
+        lad.fit(t.x.to_numpy(), t.y.to_numpy(), 0.4321, event=1 * t.died).params.x1 == fit.params.x
+    )
+    assert fit.resid.to_numpy() == pytest.approx(t.y - fit.predict(t))
+    with pytest.warns(UserWarning, match="collinear"):
+        twice = lad.fit("y ~ x + I(2 * x)", t, 0.4321, event="died", draws=20)
+    assert twice.params.tolist() == pytest.approx([*fit.params, 0]) and twice.bse.count() == 2
+
+
+def test_weights_are_copies_and_clusters_are_drawn_whole():
+    t = trial(100).assign(k=np.arange(100), w=np.arange(100) % 3)
+    copies = t.loc[t.index.repeat(t.w)].reset_index()
+    weighted = lad.fit("y ~ x", t, 0.3, "w", event="died", draws=30)
+    copied = lad.fit("y ~ x", copies, 0.3, event="died", draws=30, cluster="k")
+    assert weighted.params.tolist() == pytest.approx(copied.params)
+    assert weighted.bse.tolist() == pytest.approx(copied.bse)
+    assert weighted.with_errors(seed=1).bse.x != weighted.bse.x
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"event": np.arange(300) % 2 + 1}, "but it is 2 in row 1"),
+        ({"event": np.zeros(300)}, "all the times are censored"),
+        ({"event": "dead"}, "not a column"),
+        ({"event": [1, 0]}, "300 rows"),
+        ({"event": "x"}, "among the predictors"),
+        ({"noncrossing": True}, "noncrossing"),
+        ({"alpha": 0.1}, "with alpha"),
+        ({"bounds": (0, None)}, "constraints"),
+        ({"se": "nid"}, 'se="nid"'),
+        ({"cluster": ["x", "y"]}, "two-way"),
+    ],
+)
+def test_bad_input_and_what_is_not_supported_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        lad.fit_quantiles("y ~ x", trial(), **{"event": "died"} | options)
+
+
+def test_what_ignores_censoring_is_refused():
+    t = trial()
+    fits = lad.fit_quantiles("y ~ x", t, [0.2, 0.4], event="died")
+    for attempt in [
+        lambda: fits.pinball(t),
+        lambda: fits.conformalize(t),
+        lambda: fits.with_errors("ker"),
+        lambda: fits.conf_int(method="rank"),
+        lambda: lad.anova(lad.fit("y ~ 1", t, 0.2), fits[0.2]),
+        lambda: lad.fit("y ~ x", dd.from_pandas(t, 2), event="died"),
+    ]:
+        with pytest.raises(ValueError, match="censored|event"):
+            attempt()
+    assert np.isnan(fits[0.2].aic)
