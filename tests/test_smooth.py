@@ -53,8 +53,9 @@ def test_the_working_set_reaches_the_minimum_over_all_the_knots(seed):
     rng, t = np.random.default_rng(seed), table(150, seed, digits=2)
     shape, lam = SHAPES[seed % 6], [0, 0.02, 0.5, 20][seed // 6]
     t["y"] = [t.y, t.y.round(), t.y * (t.y > 2), -t.y][rng.integers(4)]
-    fit = lad.fit("y ~ s(x, lam, shape) + g", t, tau := rng.choice([0.1, 0.5, 0.7]))
-    whole = lad.fit("y ~ s(x, lam, shape) + g", t, tau, bounds=(None, None))  # Keeps every knot.
+    formula = f"y ~ s(x, {lam}, {shape!r}) + g"
+    fit = lad.fit(formula, t, tau := rng.choice([0.1, 0.5, 0.7]))
+    whole = lad.fit(formula, t, tau, bounds=(None, None))  # Keeps every knot.
     assert fit.solution.verify() and len(whole.solution.residuals) > 2 * len(t)
     assert fit.solution.objective == pytest.approx(whole.solution.objective, rel=1e-8, abs=1e-9)
     fit.solution.x[-1] += 1

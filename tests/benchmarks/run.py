@@ -15,6 +15,7 @@ import cluster
 import costs
 import intervals
 import many
+import models
 import numpy as np
 import sparse_race
 from cases import HEADLINE
@@ -63,6 +64,7 @@ if __name__ == "__main__":
     parts = [solve, costs.variants, costs.scale, costs.flights, costs.start_up, costs.frames]
     parts += [regression, sparse_race.designs, sparse_race.sparse_scale, sparse_race.tables]
     parts += [sparse_race.population, sparse_race.wide, many.many]
+    parts += [models.smooth_terms, models.lasso_paths, models.one_row]
     parts += [noncrossing, rank_intervals] if shutil.which("Rscript") else [noncrossing]
     parts += [cluster.on_dask, intervals.coverage, intervals.real_tables, intervals.clustered_cost]
     stored = json.loads(RESULTS.read_text(encoding="utf-8")) if sys.argv[1:] else {}

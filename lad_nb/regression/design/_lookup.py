@@ -92,7 +92,7 @@ def _cells(new: Any) -> tuple[dict[str, Any], pd.Index]:
 
 def _number(variable: Variable, cells: dict[str, Any]) -> float:
     given = [cells[name] for name in variable.columns]
-    if not all(isinstance(cell, Real | np.bool_) and abs(cell) < 2**53 for cell in given):
+    if not all(isinstance(cell, Real | np.bool_) and abs(float(cell)) < 2**53 for cell in given):
         raise ValueError
     if not variable.code:
         return float(given[0])
@@ -120,5 +120,5 @@ def one_row(encoding: Encoding, lookup: Any, new: Any) -> Dense | None:
         return None
     try:
         return Dense(_row(encoding, terms, cells)[None], index)
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
         return None

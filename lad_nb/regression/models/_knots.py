@@ -144,8 +144,12 @@ def _next_set(working: Array, excess: Array, bent: Array, has_fallen: bool) -> A
     return chosen
 
 
+def _bends_one_way(smooth: Any) -> bool:
+    return bool({"convex", "concave"} & set(smooth.given.shape))
+
+
 def _first_set(smooth: Any, lam: float) -> Array:
-    bends_are_free = not lam and not {"convex", "concave"} & set(smooth.given.shape)
+    bends_are_free = not lam and not _bends_one_way(smooth)
     return evenly(len(smooth.knots), np.inf if bends_are_free or len(smooth.knots) <= 50 else 20)
 
 
@@ -173,6 +177,10 @@ def by_working_knots(
         working = [_next_set(k, e, b & k, has_fallen) for k, e, b in zip(working, worst, bent)]
 
 # %% ../../../nbs/internals/regression/models/04_knots.ipynb #eccaff9f
+def _most_knots(smooth: Any, rows: int) -> float:
+    return min(rows / 3, 50) if _bends_one_way(smooth) else rows / 3
+
+
 def chosen_lams(design: Design, tau: float, engine: Engine) -> tuple[float, ...]:
     """The lam of each smooth term: as given, or by cross-validation."""
     smooths = design.smooths
@@ -181,8 +189,10 @@ def chosen_lams(design: Design, tau: float, engine: Engine) -> tuple[float, ...]
     lams = [g[len(g) // 2] if s.given.lam is None else s.given.lam for s, g in zip(smooths, grids)]
 
     def losses(tried: list[float], folds: Array) -> Array:
-        each = zip(smooths, tried, grids)
-        knots = [trial_knots(len(s.knots), design.nobs, lam, grid[0]) for s, lam, grid in each]
+        knots = [
+            trial_knots(len(s.knots), _most_knots(s, design.nobs), lam, grid[0])
+            for s, lam, grid in zip(smooths, tried, grids)
+        ]
         trial = design if design.constraints else on_knots(design, knots).design
         A, b, w = penalised(trial, tried)
         return held_out_losses(A, b, w, tau, folds, engine=engine, **constraints_of(trial))

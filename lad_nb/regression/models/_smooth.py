@@ -96,10 +96,10 @@ def candidates(x: Array, w: Array, knots: Array, tau: float) -> Array:
     return tau * (1 - tau) * max(most, least) / 3.0 ** np.arange(count)
 
 
-def trial_knots(total: int, m: int, lam: float, straight: float) -> Array:
-    """A mask of enough knots to judge a lam by, given m rows and the lam of a straight line."""
+def trial_knots(total: int, most: float, lam: float, straight: float) -> Array:
+    """A mask of enough knots to judge a lam by, given the lam of a straight line."""
     wanted = 12 * np.sqrt(straight / lam) if lam else total
-    return evenly(total, max(min(wanted, m / 3), 12) + 1e-6)
+    return evenly(total, max(min(wanted, most), 12) + 1e-6)
 
 # %% ../../../nbs/5_models/02_smooth.ipynb #f6924f77
 FOLDS = 5
