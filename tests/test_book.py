@@ -147,6 +147,7 @@ def public_things():
             [getattr(thing, name) for name in thing.__all__] if inspect.ismodule(thing) else [thing]
         )
     yield import_module("lad_nb.sklearn").LADRegressor
+    yield import_module("lad_nb.sklearn").LADRegressorCV
 
 
 @pytest.mark.parametrize("thing", [*public_things()], ids=lambda thing: thing.__name__)

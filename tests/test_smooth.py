@@ -10,6 +10,7 @@ from oracles import highs
 from scipy.stats import norm
 
 import lad_nb as lad
+from lad_nb.solver.sparse import _bases
 
 
 def table(m=120, seed=0, digits=1):
@@ -219,3 +220,23 @@ def test_what_is_not_supported_is_refused_by_name():
     ]:
         with pytest.raises(ValueError, match="smooth term"):
             attempt()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shape_beside_a_second_term_never_gives_superlu_a_zero_pivot(seed, monkeypatch):
+    """Such matrices corrupt its memory, and sooner or later the process crashes."""
+    factorised, splu = [], _bases.splu
+
+    def recording(B, **options):
+        factorised.append(False)
+        found = splu(B, **options)
+        factorised[-1] = True
+        return found
+
+    monkeypatch.setattr(_bases, "splu", recording)
+    rng = np.random.default_rng(seed)
+    x, v = rng.uniform(0, 6, 200), rng.normal(size=200)
+    t = {"x": x, "v": v, "y": np.log1p(x) + np.sin(v) + rng.standard_t(3, 200) / 3}
+    formula = "y ~ s(x, 1, ('increasing', 'concave')) + s(v, 1)"
+    assert lad.fit(formula, t, bounds=(None, None)).solution.verify()  # Keeps every knot.
+    assert factorised and all(factorised)

@@ -15,7 +15,11 @@ from sklearn.preprocessing import OneHotEncoder
 
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
+from lad_nb.solver._reading import read_model
+from lad_nb.solver._solve import minimise, sparse_search
+from lad_nb.solver.base._budget import Budget
 from lad_nb.solver.sparse import _normal
+from lad_nb.solver.sparse._search import scaled_rows
 
 
 def was_sparse(s):
@@ -54,6 +58,7 @@ def test_a_flat_spline_is_not_called_unique(seed):
     assert abs(one - other).max() > 0.1 and not s.unique
 
 
+@pytest.mark.slow
 def test_awkward_sparse_problems():
     outcomes = [hard.check_sparse(seed) for seed in range(150)]
     assert {"sparse unique", "sparse flat", "sparse infeasible"} <= set(outcomes)
@@ -180,3 +185,14 @@ def test_sparse_x(pupils):
     fit = lad.fit(X, pupils.y)
     assert 2 * fit.loss == pytest.approx(least) and "140 coefficients" in str(fit.summary())
     assert fit.predict(X[:3]).tolist() == pytest.approx(fit.fittedvalues[:3].tolist())
+
+
+@pytest.mark.parametrize("tau", [0.1, 0.5, 0.8])
+def test_mirrored_rows_are_merged_and_share_their_dual(tau):
+    rng, identity = np.random.default_rng(0), sparse.eye_array(200, format="csr")
+    D = identity[2:] - 2 * identity[1:-1] + identity[:-2]
+    A, b = sparse.vstack([identity, D, -D, D[:50]]), np.r_[rng.normal(size=200), np.zeros(446)]
+    model = read_model(A, b, tau, w := rng.uniform(0.5, 3, len(b)))
+    assert len(scaled_rows(model).numbers) == 200 + 198
+    s = minimise(model, Budget(), [(lambda stored: True, sparse_search)])
+    assert s.verify() and s.objective == pytest.approx(highs(A.toarray(), b, tau, w), rel=1e-9)

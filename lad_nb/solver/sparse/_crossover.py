@@ -12,11 +12,12 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lu
 
 from ..base._budget import Budget
 from ..base._rows import noise
 from ..base._tolerances import TILT
-from ..base._tuning import EARLY_SLIDES, SLIDES
+from ..base._tuning import EARLY_SLIDES, SLIDES, SMALL_COPY
 from ._bases import Square, matched_basis
 from ._interior import Program, path, slides
 from ._normal import Normal, Sparse
@@ -77,6 +78,8 @@ def basis_among(A: Sparse, zero: Array, budget: Budget) -> tuple[Array, Square] 
     for guess in islice(from_the_path(generic, budget), 4):
         if found := matched_basis(A, rows[guess.room > 0]):
             return found
+    if A.shape[1] <= len(rows) <= SMALL_COPY / A.shape[1]:
+        rows = rows[lu(A[rows].toarray(), p_indices=True)[0] < A.shape[1]]
     return matched_basis(A, rows, any_will_do=True)
 
 
