@@ -115,7 +115,9 @@ def test_the_callers_own_s_keeps_working():
     assert lad.fit("y ~ s(x)", t).loss == lad.fit("y ~ I(x**2)", t).loss
 
 
-@pytest.mark.parametrize("others", ["g", "g + z + s(v, lam=0.05)"])
+@pytest.mark.parametrize(
+    "others", ["g", pytest.param("g + z + s(v, lam=0.05)", marks=pytest.mark.slow)]
+)
 def test_centiles_cross_nowhere_in_the_range(others):
     t, taus = table(60, 3), [0.1, 0.3, 0.5, 0.7, 0.9]
     formula = f"y ~ s(x, lam=0.1) + {others}"

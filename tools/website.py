@@ -33,6 +33,7 @@ PARTS = {
     "2. The papers' methods": "2_methods/*",
     "3. The solver": "3_solver/*",
     "4. Regression": "4_regression/*",
+    "5. L1 as a model": "5_models/*",
     "Reference": "reference/*",
     "Internals": "internals/index",
 }

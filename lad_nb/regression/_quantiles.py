@@ -65,11 +65,10 @@ def solve_jointly(separate: list[Fit], engine: Engine, design: Design, _: Any) -
 
 def fit_jointly(design: Design, separate: list[Fit], how: Options) -> list[Fit]:
     """The fits of least total loss that do not cross."""
-    solve_all, lams = partial(solve_jointly, separate, how.engine), [fit._lams for fit in separate]
-    shares, design = (
-        by_working_knots(design, lams, solve_all, None),
-        replace(design, noncrossing=True),
-    )
+    solve_all = partial(solve_jointly, separate, how.engine)
+    lams = [fit._lams for fit in separate]
+    shares = by_working_knots(design, lams, solve_all, None)
+    design = replace(design, noncrossing=True)
     return [replace(fit, solution=s, _design=design) for fit, s in zip(separate, shares)]
 
 # %% ../../nbs/4_regression/07_quantiles.ipynb #c9bcec2a

@@ -94,8 +94,9 @@ class Smooth(NamedTuple):
 
     def at_knots(self, n: int) -> Any:
         """The matrix that takes all n coefficients to the term's values at its knots."""
-        own = sparse.eye_array(n, format="csr")[self.columns]
-        return sparse.vstack([sparse.csr_array((self.skipped, n)), own], format="csr")
+        columns = np.arange(n)[self.columns]
+        starts = np.r_[np.zeros(self.skipped, int), np.arange(len(columns) + 1)]
+        return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(self.knots), n))
 
     def variable(self, X: Any) -> Array:
         """The values of the variable in some rows of the design."""

@@ -87,9 +87,7 @@ def rank_limits(design: Design, s: Solution, tau: float, alpha: float, engine: E
     steep = stdtrit(m - s.rank, 1 - read_tau(alpha, "alpha") / 2) * np.sqrt(tau * (1 - tau))
     x, far = s.x[free], 1e6 * abs(w * s.residuals[rows]).sum()
     sides, costs = np.tile([-1, 1], len(x)), np.tile([1 - tau, tau], len(x))
-    extra = np.diag(lengths).repeat(
-        2, axis=0
-    )  # A row for each limit, which has weight in its own fit.
+    extra = np.diag(lengths).repeat(2, axis=0)  # A row for each limit, with weight in its own fit.
     targets = extra @ x + sides * far
     weights = np.hstack([np.ones((len(extra), m)), np.diag(steep / costs)])
     A, b = np.vstack([X, extra]), np.append(design.y[rows] * w, targets)

@@ -87,10 +87,8 @@ def penalised(design: Design, lams: Sequence[float] = ()) -> tuple[Any, Array, A
     """The A, b and weights of a design, given the lam of each smooth term."""
     if not design.is_penalised:
         return design.X.values, design.y, design.w
-    D, sizes = (
-        design.bends,
-        np.repeat(lams, np.array([len(s.knots) - 2 for s in design.smooths], int)),
-    )
+    D = design.bends
+    sizes = np.repeat(lams, np.array([len(s.knots) - 2 for s in design.smooths], int))
     if design.alpha is not None:
         more, its_sizes = lasso_rows(design.alpha, design.weights.sum())
         D, sizes = sparse.vstack([D, more]), np.r_[sizes, its_sizes]
@@ -103,12 +101,12 @@ def constraints_of(design: Design) -> dict[str, Any]:
     shapes = [shape_rows(s.knots, k) @ s.at_knots(n) for s in design.smooths for k in s.given.shape]
     if not shapes:
         return design.constraints
-    own, limits = read_constraints(n, False, design.constraints).given("ub")
-    G = sparse.vstack([own, *shapes], format="csr")
-    return design.constraints | {
-        "A_ub": G,
-        "b_ub": np.r_[limits, np.zeros(G.shape[0] - len(limits))],
-    }
+    G = sparse.vstack(shapes, format="csr")
+    limits = np.zeros(G.shape[0])
+    if design.constraints:
+        own, own_limits = read_constraints(n, False, design.constraints).given("ub")
+        G, limits = sparse.vstack([own, G], format="csr"), np.r_[own_limits, limits]
+    return design.constraints | {"A_ub": G, "b_ub": limits}
 
 # %% ../../../nbs/internals/regression/models/01_penalties.ipynb #88f3ff6a
 def smooths_table(design: Design, lams: Sequence[float], x: Array) -> pd.DataFrame:
