@@ -242,3 +242,31 @@ def test_a_shape_beside_a_second_term_never_gives_superlu_a_zero_pivot(seed, mon
     formula = "y ~ s(x, 1, ('increasing', 'concave')) + s(v, 1)"
     assert lad.fit(formula, t, bounds=(None, None)).solution.verify()  # Keeps every knot.
     assert factorised and all(factorised)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + s(x, lam=1) + z", "y ~ s(x, lam=1) + I(2 * x) + z"])
+def test_a_smooth_term_absorbs_its_own_variable(formula):
+    t = table(200)
+    with pytest.warns(UserWarning, match=r"x\)? is absorbed by s\(x\)"):
+        fit = lad.fit(formula, t)
+    plain = lad.fit("y ~ s(x, lam=1) + z", t)
+    assert fit.params.iloc[1] == 0 and np.isnan(fit.pvalues.iloc[1])
+    assert np.allclose(fit.predict(t), plain.predict(t)) and fit.solution.verify()
+    assert fit.bse["z"] == pytest.approx(plain.bse["z"])
+
+
+def test_beside_a_smooth_term_only_differences_of_slope_have_errors():
+    t = table(200)
+    with pytest.warns(UserWarning, match="x:g.* is absorbed by s"):
+        each = lad.fit("y ~ s(x, lam=1) + x:g", t)
+    with pytest.warns(UserWarning, match=": x is absorbed by s"):
+        contrast = lad.fit("y ~ s(x, lam=1) + x + x:g", t)
+    assert each.bse[["x:g[p]", "x:g[q]"]].isna().all() and contrast.bse["x:g[T.q]"] > 0
+    assert each.params["x:g[q]"] - each.params["x:g[p]"] == pytest.approx(
+        contrast.params["x:g[T.q]"]
+    )
+
+
+def test_a_date_inside_a_smooth_term_is_named():
+    with pytest.raises(ValueError, match="Column 'x' holds dates"):
+        lad.fit("y ~ s(x, lam=1)", table().assign(x=pd.date_range("2020", periods=120)))

@@ -182,8 +182,9 @@ def fit_groups(
     by      a column's name, a list of names, or a label for each row
     tau     one quantile, or a list
 
-    The other arguments are those of `lad.fit`. A group that cannot be fitted is named in a
-    warning, and has NaN for its coefficients. A Dask table's groups are fitted on the workers.
+    The other arguments mean what they do in `lad.fit`. Smooth terms are not supported. A group that
+    cannot be fitted is named in a warning, and has NaN for its coefficients. A Dask table's groups
+    are fitted on the workers.
 
     >>> penguins = lad.datasets.penguins().dropna()
     >>> lad.fit_groups("body_mass_g ~ 1", penguins, by="sex").params.Intercept.to_dict()

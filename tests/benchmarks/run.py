@@ -57,6 +57,12 @@ def solve():
     return rows
 
 
+def store(results):
+    """Write the results so far, to four figures."""
+    rounded = json.loads(json.dumps(results), parse_float=lambda text: float(f"{float(text):.4g}"))
+    RESULTS.write_text(json.dumps(rounded, ensure_ascii=False, indent=1) + "\n", encoding="utf-8")
+
+
 if __name__ == "__main__":
     os.environ["LAD_NB_ENGINE"] = "numba"
     lad.solve([1], [1])
@@ -74,5 +80,4 @@ if __name__ == "__main__":
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             print(part.__name__, flush=True)
             stored[part.__name__] = part()
-    rounded = json.loads(json.dumps(stored), parse_float=lambda text: float(f"{float(text):.4g}"))
-    RESULTS.write_text(json.dumps(rounded, ensure_ascii=False, indent=1) + "\n", encoding="utf-8")
+            store(stored)

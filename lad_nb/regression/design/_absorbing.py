@@ -50,10 +50,11 @@ def _needed_for(columns: Array, design: Design, kept: Matrix) -> Array:
 
 
 def _absorbers(term: Term, needed: Array, design: Design) -> list[Term]:
-    """The terms with a factor that some columns need, but not those within others."""
-    found = [t for t in design.terms if needed[t.columns].any() and any(t.levels.values())]
-    found = [t for t in found if not _within(t, term)]
-    return [t for t in found if not any(_within(t, other) for other in found if other is not t)]
+    """The factors' and smooth terms that some columns need, but not those within others."""
+    terms = [t for t in design.terms if needed[t.columns].any()]
+    found = [t for t in terms if any(t.levels.values()) and not _within(t, term)]
+    found = [t for t in found if not any(_within(t, other) for other in found if other is not t)]
+    return found + [t for t in terms if t.role is Role.SMOOTH and t is not term]
 
 
 def _mask(terms: list[Term], n: int) -> Array:
@@ -69,8 +70,9 @@ def _note(term: Term, absorbers: list[Term], lost: Array, names: Any) -> str:
     subject, others = term.label, some_names(names[lost & ~own], 3)
     if not lost[own].all():
         subject = f"part of {subject} ({some_names(names[lost & own], 3)})"
+    kind = "a smooth term" if absorbers[0].role is Role.SMOOTH else "a factor"
     return (
-        f"These columns are collinear with a factor, and have no standard errors: {subject} is "
+        f"These columns are collinear with {kind}, and have no standard errors: {subject} is "
         f"absorbed by {' and '.join(term.label for term in absorbers)}"
         + (f", together with {others}" if others else "")
         + ". The data cannot tell their effects apart."
@@ -108,7 +110,8 @@ def set_aside(design: Design, s: Solution) -> Design:
             unidentified |= own & needed
         elif term.label[:3] in ("cr(", "cc(") and spare[own].sum() == 1:
             explained |= own & spare
-    must_stay = design.constraints or spare[design.having(Role.SMOOTH)].any()
+    is_constrained = design.constraints or any(smooth.given.shape for smooth in design.smooths)
+    must_stay = is_constrained or spare[design.having(Role.SMOOTH)].any()
     if not notes or must_stay or (spare != free_columns(s)).all():
         return replace(design, aside=Aside(notes, explained, unidentified))
     aside = Aside(notes, explained, unidentified, design.X)

@@ -122,7 +122,11 @@ CONSTANT = Term(Role.CONSTANT, slice(0, 1))
 
 def _terms(model: Model, spec: Any) -> list[Term]:
     terms = [CONSTANT] if "1" in map(str, model.terms) else []
-    if not spec:
+    if not spec:  # Each term is one column of numbers, and only a smooth term could absorb it.
+        if any(variable.smoothing for variable in model.variables.values()):
+            for j, term in list(enumerate(map(str, model.terms)))[len(terms) :]:
+                label = labelled(term, model.variables)
+                terms.append(Term(Role.LISTED, slice(j, j + 1), label, levels={term: 0}))
         return terms
     counts = {a: len(state.get("categories", ())) for a, (_, state) in spec.encoder_state.items()}
     for term, columns in list(spec.term_slices.items())[len(terms) :]:

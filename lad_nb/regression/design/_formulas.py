@@ -151,7 +151,7 @@ def _without_smooths(terms: SimpleFormula, variables: dict[str, Variable]) -> Si
         if len(term.factors) > 1 and any(factor.expr in smooths for factor in term.factors):
             raise ValueError(
                 f"{labelled(str(term), variables)} is not supported: a smooth term cannot be in "
-                "an interaction. For a curve in each group, fit each group"
+                "an interaction. For a curve in each group, call lad.fit on its rows"
             )
     if twice := [of for of, times in Counter(smooths.values()).items() if times > 1]:
         raise ValueError(f"The formula has more than one smooth term of {twice[0]}")

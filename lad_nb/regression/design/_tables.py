@@ -121,7 +121,9 @@ def _check(variable: Variable, values: Values, columns: Columns, rows: Array) ->
     if values.metadata or values.data.ndim == 2 or values.data.dtype.kind in "fiub":
         return
     if values.data.dtype.kind in "mM":
-        check_categories(values.data, variable.label)
+        check_categories(
+            values.data, variable.smoothing.of if variable.smoothing else variable.label
+        )
     if re.fullmatch(r"(I\()?[\w\s+*/-]*\)?", variable.code):
         for name in variable.columns:
             check_categories(columns[name][rows], name)
