@@ -81,7 +81,7 @@ def population():
 def factorisations(A):
     """Seconds for one more factorisation, by QDLDL and by SuperLU."""
     normal = Normal(A).factorise(np.ones(A.shape[0]))
-    if normal.block is not None:
+    if normal.block is not None or len(normal.long):
         return {}
     whole = sparse.csc_matrix(normal.upper + sparse.triu(normal.upper, 1).T)
     ours = partial(normal.factor.update, normal.upper, upper=True)
