@@ -52,7 +52,8 @@ def from_the_path(rows: Program, budget: Budget) -> Iterator[Guess]:
         tolerated = 0 if progress > 1e-9 else 5 if progress > 1e-14 else m
         if progress < soonest and np.count_nonzero(abs(used - 0.5) < 0.3) <= tolerated:
             zero = used < 0.5
-            count, is_early = np.count_nonzero(zero), progress > 1e-10
+            count = np.count_nonzero(zero)
+            is_early = progress > (1e-10 if count >= n else 1e-13)
             if not is_early or (count >= n and not guessed):
                 guessed = True
                 u = np.where(
