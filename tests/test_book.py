@@ -38,7 +38,8 @@ def python_blocks(text):
 def slow_if_long(path):
     """The longest pages and the internals run only in `make test-all`."""
     long = (
-        path.stem in ("05_tests", "08_when", "09_side_by_side", "06_large", "02_dask")
+        path.stem in ("05_tests", "07_quantiles", "08_when", "09_side_by_side", "06_large")
+        or path.stem in ("02_dask", "02_smooth", "03_censored")
         or "internals" in path.parts
     )
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * long)

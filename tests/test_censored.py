@@ -99,6 +99,7 @@ def test_an_unidentified_quantile_is_nan_and_the_last_is_named():
         lad.fit("y ~ x + g", t.assign(g=~t.died & (t.x > 1)), event="died")
 
 
+@pytest.mark.slow
 def test_the_fit_is_free_of_units_order_and_other_quantiles():
     t = trial()
     fit = lad.fit("y ~ x", t, 0.4321, event="died")

@@ -160,6 +160,7 @@ def test_sparse_rows_and_constraints():
 
 
 @pytest.mark.parametrize("dtype", ["f8", "f4"])
+@pytest.mark.slow
 def test_windows_are_not_copied(dtype, engine):
     count = 20_000 if engine == "numba" else 600
     A, b, _ = Case("smooth", count + 999, 3).data(0)

@@ -105,6 +105,7 @@ def test_all_the_options():
         lad.solve(A, np.where(np.arange(1500) == 3, np.inf, b))
 
 
+@pytest.mark.slow
 def test_crossed_factors():
     A, b = panel(6000, 300, 200)
     s = lad.solve(A, b.round())
