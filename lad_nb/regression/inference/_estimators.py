@@ -215,7 +215,7 @@ def estimate(empty: Inference, sample: Sample, how: Options) -> Inference:
     """Run the estimator that was asked for, or choose one."""
     if how.se != "auto":
         return (by_bootstrap if how.se == "boot" else by_density)(empty, sample, how)
-    if sample.suits_nid:
+    if sample.suits_nid and not _weakness(sample, "nid", np.inf):
         with suppress(NoErrors):
             found = by_density(empty, sample, how._replace(se="nid"))
             if found.cov.determines(unit_rows(len(empty.x), empty.free)).all():
