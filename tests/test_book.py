@@ -16,6 +16,8 @@ from notebooks import ROOT, WIDGET_VIEW, book, chapters, execute_with_solutions,
 
 import lad_nb as lad
 
+LONG_PAGES = {"02_dask", "06_large", "09_side_by_side", "05_tests", "07_quantiles", "08_when"}
+LONG_PAGES |= {"02_smooth", "03_censored"}
 each_chapter = pytest.mark.parametrize("path", chapters(), ids=lambda path: path.stem)
 
 
@@ -37,11 +39,7 @@ def python_blocks(text):
 
 def slow_if_long(path):
     """The longest pages and the internals run only in `make test-all`."""
-    long = (
-        path.stem in ("05_tests", "07_quantiles", "08_when", "09_side_by_side", "06_large")
-        or path.stem in ("02_dask", "02_smooth", "03_censored")
-        or "internals" in path.parts
-    )
+    long = path.stem in LONG_PAGES or "internals" in path.parts
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * long)
 
 

@@ -79,7 +79,7 @@ class LassoPath:
     def __repr__(self) -> str:
         return f"Lasso path of {self._design.response} at τ = {self.tau:g}\n{self.params}"
 
-
+# %% ../../nbs/internals/regression/08_path.ipynb #fb53f2cb
 def lasso_path(
     formula_or_X: Any,
     data_or_y: Any = None,

@@ -102,7 +102,7 @@ class Smooth(NamedTuple):
         """The values of the variable in some rows of the design."""
         return self.knots[0] + X[:, self.columns] @ (self.knots - self.knots[0])[self.skipped :]
 
-
+# %% ../../../nbs/internals/regression/design/13_smooths.ipynb #dadcf9d5
 def learn_smooths(
     variables: dict[str, Variable], values: dict[str, Values], width: int, has_constant: bool
 ) -> list[Smooth]:

@@ -66,6 +66,11 @@ class Sample(NamedTuple):
         return density.too_tied(m - int(self.sides.sum()), m, self.s.rank, self.tau)
 
     @property
+    def tail(self) -> float:
+        """About how many rows lie on the thinner side of the fit."""
+        return self.design.nobs * (min(self.tau, 1 - self.tau) + 1e-12)
+
+    @property
     def suits_nid(self) -> bool:
         sound = density.nid_is_sound(self.effective, self.rarest, self.s.rank, self.h)
         return sound and not self.ties and not self.design.clusters
@@ -177,9 +182,9 @@ def by_bootstrap(empty: Inference, sample: Sample, how: Options) -> Inference:
 FEW_CLUSTERS = 30
 
 
-def _weakness(sample: Sample, se: str, tail: float) -> str:
+def _weakness(sample: Sample, se: str) -> str:
     """What about a sample is known to defeat `nid` or `ker`, if anything."""
-    m, rank = sample.design.nobs, sample.s.rank
+    m, rank, tail = sample.design.nobs, sample.s.rank, sample.tail
     if se == "nid" and rank >= 10 and 2 * sample.h * m < 10 * rank:
         return "With few rows for each coefficient"
     if se == "ker" and (tail < min(100, m / 10) or (rank >= 10 and tail < min(5 * rank, m / 8))):
@@ -192,16 +197,16 @@ def _weakness(sample: Sample, se: str, tail: float) -> str:
 def doubts(sample: Sample, se: str) -> list[str]:
     """The reasons why an estimator may fail on a sample."""
     design, tau, rank, found = sample.design, sample.tau, sample.s.rank, []
-    m, share = design.nobs, min(tau, 1 - tau) + 1e-12
+    m, tail = design.nobs, sample.tail
     needed = max(5, rank if se == "knn" else 2 * rank)
-    if m * share < needed:
+    if tail < needed:
         found.append(
-            f"At τ = {tau:g} the tail holds only about {m * share:,.0f} of the {m:,} rows, which "
+            f"At τ = {tau:g} the tail holds only about {tail:,.0f} of the {m:,} rows, which "
             f"is too few for the errors of {rank:,} coefficient{'s' * (rank > 1)} (that takes "
             f"{needed:,}): they may be too small, and intervals may cover less often than they "
             "claim."
         )
-    if weakness := _weakness(sample, se, m * share):
+    if weakness := _weakness(sample, se):
         found.append(f'{weakness}, {se} errors are often too small. Use se="auto".')
     if design.clusters and se != "boot" and design.units < FEW_CLUSTERS:
         found.append(
@@ -215,7 +220,7 @@ def estimate(empty: Inference, sample: Sample, how: Options) -> Inference:
     """Run the estimator that was asked for, or choose one."""
     if how.se != "auto":
         return (by_bootstrap if how.se == "boot" else by_density)(empty, sample, how)
-    if sample.suits_nid and not _weakness(sample, "nid", np.inf):
+    if sample.suits_nid and not _weakness(sample, "nid"):
         with suppress(NoErrors):
             found = by_density(empty, sample, how._replace(se="nid"))
             if found.cov.determines(unit_rows(len(empty.x), empty.free)).all():

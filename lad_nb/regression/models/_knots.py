@@ -67,7 +67,7 @@ def on_knots(design: Design, working: list[Array]) -> Coarse:
     )
     return Coarse(smaller, working, T)
 
-
+# %% ../../../nbs/internals/regression/models/04_knots.ipynb #008d78fb
 def corners_of(design: Design, x: Array) -> list[Array]:
     """For each smooth term, a mask of the knots at which a fit bends or ends."""
     return [corners(s.knots, s.at_knots(len(x)) @ x, design.y.std()) for s in design.smooths]
@@ -91,7 +91,7 @@ def excesses(design: Design, coarse: Coarse, lams: Sequence[float], s: Solution)
         found.append(np.where(working, -np.inf, np.outer(sides, v).max(axis=0) - 2 * lam + doubt))
     return found
 
-
+# %% ../../../nbs/internals/regression/models/04_knots.ipynb #b916034e
 @dataclass(frozen=True, repr=False, eq=False)
 class Interpolated(Solution):
     """The Solution on a working set, with all the coefficients and only the data's rows."""
