@@ -270,3 +270,10 @@ def test_beside_a_smooth_term_only_differences_of_slope_have_errors():
 def test_a_date_inside_a_smooth_term_is_named():
     with pytest.raises(ValueError, match="Column 'x' holds dates"):
         lad.fit("y ~ s(x, lam=1)", table().assign(x=pd.date_range("2020", periods=120)))
+
+
+def test_a_factor_still_sets_a_term_aside_beside_a_shape():
+    t = table().assign(flag=lambda t: 1.0 * (t.g == "q"))
+    with pytest.warns(UserWarning, match="flag is absorbed by g") as said:
+        fit = lad.fit("y ~ flag + g + s(x, 1, 'concave')", t)
+    assert len(said) == 1 and fit.params["flag"] == 0 and fit.solution.verify()

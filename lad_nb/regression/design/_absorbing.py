@@ -97,6 +97,8 @@ def set_aside(design: Design, s: Solution) -> Design:
     spare = np.isin(np.arange(n), longer.X.redundant(longer.w, order))
     kept, notes = longer.X.without(spare), []
     explained, unidentified = np.zeros((2, n), bool)
+    shaped = {smooth.label for smooth in design.smooths if smooth.given.shape}
+    is_constrained = bool(design.constraints)
     for term in (term for term in terms if spare[term.columns].any()):
         own = _mask([term], n)
         needed = _needed_for(own & spare, longer, kept)
@@ -106,11 +108,11 @@ def set_aside(design: Design, s: Solution) -> Design:
             notes.append(_note(term, absorbers, lost, design.names))
             unidentified |= lost
             explained |= lost
+            is_constrained |= any(absorber.label in shaped for absorber in absorbers)
         elif any(term.levels.values()):
             unidentified |= own & needed
         elif term.label[:3] in ("cr(", "cc(") and spare[own].sum() == 1:
             explained |= own & spare
-    is_constrained = design.constraints or any(smooth.given.shape for smooth in design.smooths)
     must_stay = is_constrained or spare[design.having(Role.SMOOTH)].any()
     if not notes or must_stay or (spare != free_columns(s)).all():
         return replace(design, aside=Aside(notes, explained, unidentified))
