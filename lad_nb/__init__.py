@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/internals/namespace.ipynb #daac806a
+# %% ../nbs/internals/namespace.ipynb #98b6167c
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
@@ -20,23 +20,22 @@ if TYPE_CHECKING:
     from lad_nb.methods._trace import Step as Step
     from lad_nb.methods._trace import Trace as Trace
     from lad_nb.regression._fit import fit as fit
-    from lad_nb.regression._forecasts import ConformalBand as ConformalBand
     from lad_nb.regression._groups import GroupFits as GroupFits
-    from lad_nb.regression._groups import RollingFits as RollingFits
     from lad_nb.regression._groups import fit_groups as fit_groups
-    from lad_nb.regression._groups import fit_rolling as fit_rolling
     from lad_nb.regression._path import LassoPath as LassoPath
     from lad_nb.regression._path import lasso_path as lasso_path
     from lad_nb.regression._process import QuantileProcess as QuantileProcess
     from lad_nb.regression._process import quantile_process as quantile_process
+    from lad_nb.regression._quantiles import QuantileFits as QuantileFits
     from lad_nb.regression._quantiles import fit_quantiles as fit_quantiles
-    from lad_nb.regression._result import Fit as Fit
-    from lad_nb.regression._results import QuantileFits as QuantileFits
+    from lad_nb.regression._rolling import RollingFits as RollingFits
+    from lad_nb.regression._rolling import fit_rolling as fit_rolling
     from lad_nb.regression.inference._hypotheses import FTest as FTest
     from lad_nb.regression.inference._hypotheses import TTest as TTest
-    from lad_nb.regression.inference._tests import anova as anova
-    from lad_nb.regression.report._report import Summary as Summary
+    from lad_nb.regression.report._fit import Fit as Fit
     from lad_nb.regression.report._side_by_side import summary_col as summary_col
+    from lad_nb.regression.results._anova import anova as anova
+    from lad_nb.regression.results._forecasts import ConformalBand as ConformalBand
     from lad_nb.solver._batches import Solutions as Solutions
     from lad_nb.solver._many import solve_many as solve_many
     from lad_nb.solver._solve import solve as solve
@@ -44,13 +43,14 @@ if TYPE_CHECKING:
     from lad_nb.theory._certify import certify as certify
     from lad_nb.theory._median import weighted_median as weighted_median
     from lad_nb.theory._problem import Problem as Problem
+    from lad_nb.theory._report import Summary as Summary
     from lad_nb.theory._solution import ConvergenceError as ConvergenceError
     from lad_nb.theory._solution import InfeasibleError as InfeasibleError
     from lad_nb.theory._solution import Solution as Solution
     from lad_nb.widgets._explorer import explore as explore
     from lad_nb.widgets._stepper import Stepper as Stepper
 
-# %% ../nbs/internals/namespace.ipynb #3d92bc38
+# %% ../nbs/internals/namespace.ipynb #2bbab621
 _HOMES = {
     "Problem": "theory._problem",
     "weighted_median": "theory._median",
@@ -74,23 +74,23 @@ _HOMES = {
     "Solutions": "solver._batches",
     "datasets": "datasets",
     "fit": "regression._fit",
-    "Fit": "regression._result",
+    "Fit": "regression.report._fit",
     "fit_quantiles": "regression._quantiles",
-    "QuantileFits": "regression._results",
-    "ConformalBand": "regression._forecasts",
+    "QuantileFits": "regression._quantiles",
+    "ConformalBand": "regression.results._forecasts",
     "lasso_path": "regression._path",
     "LassoPath": "regression._path",
     "fit_groups": "regression._groups",
     "GroupFits": "regression._groups",
-    "fit_rolling": "regression._groups",
-    "RollingFits": "regression._groups",
+    "fit_rolling": "regression._rolling",
+    "RollingFits": "regression._rolling",
     "quantile_process": "regression._process",
     "QuantileProcess": "regression._process",
-    "anova": "regression.inference._tests",
+    "anova": "regression.results._anova",
     "TTest": "regression.inference._hypotheses",
     "FTest": "regression.inference._hypotheses",
     "summary_col": "regression.report._side_by_side",
-    "Summary": "regression.report._report",
+    "Summary": "theory._report",
 }
 __all__ = list(_HOMES)
 

@@ -122,7 +122,7 @@ def trial(design, samples, estimators=("auto",), seed=2016):
             with warnings.catch_warnings(record=True, action="always") as said:
                 low, high = other.t_test("x").conf_int()[0]
             found[se].append(((high - low) / 2, bool(said)))
-            used[other._inference.se] += se == "auto"
+            used[other._fitted.inference.se] += se == "auto"
     ideal, results = np.quantile(misses, 0.95), {"used": used.most_common(1)[0][0]}
     for se, (halves, warned) in ((se, np.transpose(rows)) for se, rows in found.items()):
         given = halves[np.isfinite(halves)]

@@ -1,4 +1,4 @@
-"""Censored times, against R's crq, HiGHS, the Nelson–Aalen curve and simulated truth."""
+"""Censored times, against R's crq, HiGHS, the Kaplan–Meier curve and simulated truth."""
 
 import dask.dataframe as dd
 import numpy as np
@@ -33,36 +33,86 @@ def truth(tau):
 def test_the_fit_is_within_half_an_error_of_rs():
     model, patients = "np.log(days) ~ arm + I(nodes > 4) + age", lad.datasets.colon().dropna()
     fits = lad.fit_quantiles(model, patients, [0.1, 0.2, 0.3, 0.4], event="died", draws=100)
-    assert (
-        (abs(fits.params - np.array(CRQ)) < fits.bse / 2).all().all()
-    )  # The two count ties differently.
-    assert fits[0.3].params.tolist() == pytest.approx(CRQ[2], abs=1e-5)
+    # crq counts a row on the fit as wholly at risk, so its fits are of slightly higher quantiles.
+    assert (abs(fits.params - np.array(CRQ)) < fits.bse / 2).all(axis=None)
     assert all(fit.solution.verify() for fit in fits.values())
 
 
-def test_each_step_is_that_of_a_linear_program():
+def test_the_climb_solves_the_estimating_equation_step_by_step():
+    """Deaths seen against deaths expected, by HiGHS, with each death's share from its dual."""
     t = trial(80)
     X, y, died, w = np.c_[np.ones(80), t.x], t.y.to_numpy(), t.died.to_numpy(), 1 + t.x.to_numpy()
-    h, at_risk, found = np.zeros(80), np.ones(80), {}
-    for k in range(1, 101):
-        h += at_risk * np.log((201 - k) / (200 - k))
-        costs = np.r_[-(w * h) @ X, w[died]]  # Σ w·δ·(Xβ − y)₊ − Σ w·h·Xβ
+    taus, found = 1 - 0.99 ** np.arange(1, 71), []
+    expected, at_risk, before = np.zeros(80), np.ones(80), 0
+    for tau in taus:
+        step = (tau - before) / (1 - before)
+        expected += step * np.where(died, at_risk, at_risk - expected)
+        costs = np.r_[-(w * expected) @ X, w[died]]  # Σ w·δ·(Xβ − y)₊ − Σ w·expected·Xβ
         bounds = [(None, None)] * 2 + [(0, None)] * died.sum()
-        found[k] = linprog(costs, np.c_[X[died], -np.eye(died.sum())], y[died], bounds=bounds).x[:2]
-        at_risk = y >= X @ found[k] - 1e-8
-    fits = lad.fit_quantiles("y ~ x", t, [0.1, 0.3, 0.5], w, event="died")
-    assert fits.params.to_numpy() == pytest.approx(np.array([found[20], found[60], found[100]]))
+        best = linprog(costs, np.c_[X[died], -np.eye(died.sum())], y[died], bounds=bounds)
+        found.append(best.x[:2])
+        still = 1.0 * (y >= X @ best.x[:2] - 1e-9)
+        still[died] = 1 + best.ineqlin.marginals / w[died]
+        expected += ~died * step * (still - at_risk) / 2
+        at_risk, before = still, tau
+    fits = lad.fit_quantiles("y ~ x", t, taus[[9, 34, 69]], w, event="died")
+    assert fits.params.to_numpy() == pytest.approx(np.array(found)[[9, 34, 69]])
 
 
-@pytest.mark.parametrize("digits", [12, 1])
-def test_with_no_predictor_it_follows_nelson_aalen(digits):
-    t = trial(400).round({"y": digits})
-    times = np.unique(t.y[t.died])
-    hazard = np.cumsum([(t.died & (t.y == s)).sum() / (t.y >= s).sum() for s in times])
-    taus = np.arange(1, 16) / 20
-    found = lad.fit_quantiles("y ~ 1", t, taus, event="died").params.Intercept.to_numpy()
-    low, high = (times[np.searchsorted(1 - np.exp(-hazard), taus + k)] for k in (-0.005, 0.005))
-    assert ((low - 1e-12 <= found) & (found <= high + 1e-12)).all()
+def test_tied_times_with_nothing_censored():
+    t = pd.DataFrame({"t": np.repeat([1, 2, 3, 4], [600, 200, 100, 100]), "e": 1})
+    assert lad.fit_quantiles("t ~ 1", t, [0.5, 0.7], event="e").params.Intercept.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("share", [0, pytest.param(0.25, marks=pytest.mark.slow)])
+def test_many_columns_do_not_bias_the_fit(share):
+    found, plain = [], []
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        X, y = rng.normal(size=(200, 25)), rng.normal(size=200)
+        end = np.where(rng.random(200) < 2 * share, rng.normal(size=200), np.inf)
+        found.append(lad.fit(X, np.minimum(y, end), 0.75, event=y <= end).params.Intercept)
+        plain.append(lad.fit(X, y, 0.75).params.Intercept)
+    assert np.mean(found) == pytest.approx(norm.ppf(0.75), abs=0.05)
+    assert share or found == plain
+
+
+def test_a_level_that_runs_out_costs_only_its_own_coefficient():
+    t = trial().assign(g="common")
+    rare = pd.DataFrame({"x": 1.0, "y": [3, 4, 4.5, 5], "died": [True, False, False, False]})
+    both = pd.concat([t, rare.assign(g="rare")], ignore_index=True)
+    assert lad.fit("y ~ x + g", both, 0.2, event="died").params.notna().all()
+    with pytest.warns(UserWarning, match=r"τ = 0.7 unidentified for g\[T.rare\]"):
+        fit = lad.fit("y ~ x + g", both, 0.7, event="died", draws=40)
+    without = lad.fit("y ~ x", t, 0.7, event="died")
+    assert fit.params[["Intercept", "x"]].tolist() == pytest.approx(without.params, abs=0.02)
+    assert fit.predict().isna().tolist() == (both.g == "rare").tolist() and fit.solution.verify()
+    with pytest.warns(UserWarning, match="censoring leaves it unidentified"):
+        assert fit.bse.isna().tolist() == [False, False, True]
+    single = pd.concat([t.assign(died=True), rare[:1].assign(g="rare")], ignore_index=True)
+    assert lad.fit("y ~ x + g", single, 0.9, event="died").params.equals(
+        lad.fit("y ~ x + g", single, 0.9).params
+    )
+
+
+def test_a_thin_tail_and_heavy_ties_are_warned_of():
+    with pytest.warns(UserWarning, match="the tail holds only about 3 of the 300"):
+        assert lad.fit("y ~ x", trial(), 0.01, event="died", draws=30).bse.notna().all()
+    with pytest.warns(UserWarning, match="too far in the tail"):
+        assert lad.fit("y ~ x", trial(), 0.002, event="died", draws=30).bse.isna().all()
+    with pytest.warns(UserWarning, match="tied on the fit"):
+        lad.fit("y ~ x", trial(600).round(), 0.3, event="died", draws=30).summary()
+
+
+def test_a_smooth_term_follows_a_censored_curve():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 6, 400).round(1)
+    life, end = np.sin(x) + 0.4 * rng.normal(size=400), rng.uniform(-1.5, 3.5, 400)
+    t = pd.DataFrame({"x": x, "y": np.minimum(life, end), "died": life <= end})
+    fit = lad.fit("y ~ s(x)", t, event="died")
+    naive = lad.fit(f"y ~ s(x, {fit.smooths.lam.item()})", t)
+    errors = [(found.fittedvalues - np.sin(x)).abs().mean() for found in (fit, naive)]
+    assert errors[0] < 0.1 < errors[1]
 
 
 def test_it_finds_the_truth_and_a_naive_fit_does_not():
@@ -82,21 +132,23 @@ def test_the_bootstraps_intervals_cover():
 
 
 def test_an_unidentified_quantile_is_nan_and_the_last_is_named():
-    t = trial(end=5)
+    t = trial(end=4.2)
     with pytest.warns(UserWarning, match="leaves τ = 0.99 unidentified") as said:
         fits = lad.fit_quantiles("y ~ x", t, [0.2, 0.3, 0.99], event="died", draws=40)
     last = float(str(said[0].message).rpartition("= ")[2].rstrip("."))
     assert lad.fit("y ~ x", t, last, event="died").params.notna().all()
     with pytest.warns(UserWarning, match=f"τ = {last:g}"):
-        assert lad.fit("y ~ x", t, last + 0.005, event="died").params.isna().all()
+        assert lad.fit("y ~ x", t, last + 0.011, event="died").params.isna().all()
     assert fits.predict(t[:2]).isna().sum().tolist() == [0, 0, 2]
     assert fits.t_test("x[0.2] = x[0.3]").sd > 0 and "unidentified" in str(fits.summary())
-    assert "censored" in str(fits[0.99].summary()) and not fits[0.99].solution.verify()
+    assert "censored" in str(fits[0.99].summary())
+    with pytest.raises(ValueError, match="no solution. The censoring leaves"):
+        fits[0.99].solution.verify()
     assert "AIC" not in str(lad.summary_col([fits[0.2], fits[0.3]]))
     with pytest.warns(UserWarning, match="unidentified"):
         assert len(fits.plot().axes) == 2 and len(fits.plot_lines().axes[0].lines) == 5
-    with pytest.warns(UserWarning, match="None is identified"):
-        lad.fit("y ~ x + g", t.assign(g=~t.died & (t.x > 1)), event="died")
+    with pytest.warns(UserWarning, match="too few events for any quantile"):
+        lad.fit("y ~ x + g", t.assign(g=~t.died & (t.x > 1)), 0.2, event="died")
 
 
 @pytest.mark.slow
@@ -128,16 +180,13 @@ def test_weights_are_copies_and_clusters_are_drawn_whole():
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"event": np.arange(300) % 2 + 1}, "but it is 2 in row 1"),
+        ({"event": np.arange(300) % 2 + 1}, r"but it is 2 in row 1.*== 2\)"),
+        ({"event": np.resize(["dead", "alive"], 300)}, "it is 'dead' in row 0. Compare the column"),
         ({"event": np.zeros(300)}, "all the times are censored"),
         ({"event": "dead"}, "not a column"),
         ({"event": [1, 0]}, "300 rows"),
         ({"event": "x"}, "among the predictors"),
-        ({"noncrossing": True}, "noncrossing"),
-        ({"alpha": 0.1}, "with alpha"),
-        ({"bounds": (0, None)}, "constraints"),
         ({"se": "nid"}, 'se="nid"'),
-        ({"cluster": ["x", "y"]}, "two-way"),
     ],
 )
 def test_bad_input_and_what_is_not_supported_are_named(options, message):

@@ -77,7 +77,6 @@ def test_every_way_of_giving_clusters(firms):
         (lambda t: {"cluster": t[["firm", "year", "w"]]}, "one or two columns"),
         (lambda t: {"cluster": []}, "has shape"),
         (lambda t: {"cluster": t.firm[::-1]}, "different indexes"),
-        (lambda t: {"cluster": ["firm", "year"], "se": "boot"}, "two-way"),
     ],
 )
 def test_bad_clusters_say_why(firms, options, message):

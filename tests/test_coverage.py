@@ -28,24 +28,25 @@ def test_the_default_covers_without_being_wide(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "se"),
+    ("name", "se", "warning"),
     [
-        ("200 units × 5 periods", "nid"),
-        ("τ = 0.95, 400 rows, skewed", "ker"),
-        ("200 units × 4 periods, τ = 0.9", "auto"),
-        ("counts near 20, 1,000 rows", "boot"),
-        ("12 clusters of unequal sizes", "auto"),
+        ("200 units × 5 periods", "nid", "few rows for each coefficient, nid errors"),
+        ("τ = 0.95, 400 rows, skewed", "ker", "So far in a tail, ker errors"),
+        ("200 units × 4 periods, τ = 0.9", "auto", "the tail holds only about 80 of the 800"),
+        ("counts near 20, 1,000 rows", "boot", "tied on the fit"),
+        ("12 clusters of unequal sizes", "auto", "only 12 clusters"),
     ],
 )
-def test_what_fails_is_warned_of(name, se):
+def test_what_fails_is_warned_of(name, se, warning):
     fit = STUDY[name].fit(np.random.default_rng(0)).with_errors(se, draws=30)
-    with pytest.warns(UserWarning):
+    with pytest.warns(UserWarning) as said:
         assert fit.t_test("x").sd > 0
+    assert any(warning in str(one.message) for one in said)
     assert se == "auto" or f"standard errors       {se}" in summary_of(fit)
 
 
 def summary_of(fit):
-    if fit._inference.ties:
+    if fit._fitted.inference.ties:
         with pytest.warns(UserWarning, match="tied on the fit"):
             return str(fit.summary())
     return str(fit.summary())
@@ -58,7 +59,7 @@ def test_the_default_is_one_of_the_named_estimators_and_says_which():
         assert f"standard errors       {se}" in str(fit.summary())
         assert f"standard errors       {se}" in str(lad.summary_col(fit))
     fits = lad.fit_quantiles(FORMULA, ENGEL[:100], [0.05, 0.5])
-    assert "knn at τ = 0.05; nid at τ = 0.5" in str(fits.summary())
+    assert "knn at tau = 0.05; nid at tau = 0.5" in str(fits.summary())
 
 
 ROUTES = {

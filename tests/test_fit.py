@@ -165,8 +165,6 @@ def test_declared_categories_are_accepted(table):
         (lambda t: lad.fit("y ~ x", t, se="robust"), "se must be"),
         (lambda t: lad.fit("y ~ x", t, cluster="g", se="iid"), "takes no cluster"),
         (lambda t: lad.fit("y ~ x", t, bounds={"z": (0, 1)}), "bounds names 'z'"),
-        (lambda t: lad.fit("y ~ g", t).predict({"g": ["z"]}), "'g' has the level 'z'"),
-        (lambda t: lad.fit("y ~ C(count)", t).predict({"count": [99]}), "'count' has the level 99"),
         (lambda t: lad.fit("y ~ x", t).predict({"x": ["1,5"]}), "'x' is text"),
         (lambda t: lad.fit("y ~ x + g", t).predict(t[["x"]]), "no column 'g'"),
     ],

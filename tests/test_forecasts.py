@@ -9,7 +9,7 @@ from scipy.stats import norm
 from sklearn.metrics import mean_pinball_loss
 
 import lad_nb as lad
-from lad_nb.regression.design import _design
+from lad_nb.regression.data import _design
 
 
 def sample(m, seed=0):
@@ -146,6 +146,7 @@ def test_an_unusual_row_gets_the_ordinary_answer(d):
     fit = lad.fit("y ~ np.log(a) + g", d)
     for a, g in [(np.nan, "p"), (-1, "p"), (2, None)]:
         assert fit.predict({"a": [a], "g": [g]}).isna().all()
-    for row, message in [({"a": 1, "g": "s"}, "never saw"), ({"a": 1}, "no column 'g'")]:
-        with pytest.raises(ValueError, match=message):
-            fit.predict(row)
+    with pytest.warns(UserWarning, match="never saw"):
+        assert fit.predict({"a": 1, "g": "s"}).isna().all()
+    with pytest.raises(ValueError, match="no column 'g'"):
+        fit.predict({"a": 1})

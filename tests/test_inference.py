@@ -38,9 +38,10 @@ def test_errors_approach_the_asymptotic_value(se):
     assert lad.fit(A[:, 1:], b, se=se, draws=150).bse.mean() == pytest.approx(expected, rel=0.08)
 
 
-@pytest.mark.parametrize("se", METHODS[:3])
+@pytest.mark.parametrize("se", [se for se in METHODS if se != "boot"])
 def test_a_weight_multiplies_its_row(se):
     (A, b), w = regression(300, 3), np.arange(300) % 4
+    b = A.sum(axis=1) + (b - A @ lad.solve(A, b).x) / np.maximum(w, 1)  # Weights are precisions.
     weighted = lad.fit(A, b, weights=w, se=se, intercept=False)
     scaled = lad.fit((A * w[:, None])[w > 0], (b * w)[w > 0], se=se, intercept=False)
     assert weighted.bse.tolist() == pytest.approx(scaled.bse.tolist()) and weighted.nobs == 225
@@ -90,7 +91,7 @@ def test_draws_that_lose_a_rare_level_are_counted():
         ({"data": ENGEL.assign(foodexp=ENGEL.index < 9)}, "ties"),
     ],
 )
-@pytest.mark.parametrize("se", METHODS[:4])
+@pytest.mark.parametrize("se", METHODS)
 def test_hopeless_errors_say_why(arguments, reason, se):
     fit = lad.fit(FORMULA, **{"data": ENGEL, "se": se, "draws": 20} | arguments)
     with pytest.warns(UserWarning, match=reason):
@@ -134,6 +135,7 @@ def test_the_process_on_engel():
         assert process.params_at(answer["tau"]).tolist() == pytest.approx(answer["params"])
 
 
+@pytest.mark.filterwarnings("ignore:These columns are collinear")
 @pytest.mark.parametrize("seed", range(60))
 def test_the_process_is_the_minimum_at_and_between_its_breakpoints(seed):
     rng = np.random.default_rng(seed)
@@ -178,7 +180,7 @@ def test_a_huge_coefficient_hides_no_breakpoint():
     assert len(lad.quantile_process("y ~ 1", {"y": 1e15 + np.arange(100)}).breakpoints) == 99
 
 
-@pytest.mark.parametrize("se", METHODS[:5])
+@pytest.mark.parametrize("se", METHODS)
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
 def test_a_level_with_one_row_gets_no_error_and_the_rest_keep_theirs(se, kind):
     A, b = regression(200, 3)

@@ -11,6 +11,7 @@ import lad_nb as lad
 
 
 def least_loss(X, y, w, taus, bounds=(None, None)):
+    X, y, w = X[w > 0], y[w > 0], w[w > 0]
     k, (m, n) = len(taus), X.shape
     unit, steps = sparse.identity(k * m), np.eye(k - 1, k) - np.eye(k - 1, k, 1)
     A_eq = sparse.hstack([sparse.csr_array(np.kron(np.eye(k), X)), unit, -unit])
@@ -23,6 +24,7 @@ def least_loss(X, y, w, taus, bounds=(None, None)):
 
 
 @pytest.mark.filterwarnings("ignore:These columns are collinear")
+@pytest.mark.filterwarnings("ignore:The data do not determine")
 @pytest.mark.parametrize("seed", range(24))
 def test_the_joint_fit_is_the_minimum(seed):
     rng = np.random.default_rng(seed)
@@ -38,7 +40,7 @@ def test_the_joint_fit_is_the_minimum(seed):
     fits = lad.fit_quantiles(given, y, taus, w, intercept=False, noncrossing=True, **options)
     total = sum(fit.loss for fit in fits.values())
     assert total == pytest.approx(least_loss(X, y, w, taus, **options), rel=1e-8, abs=1e-9)
-    assert (np.diff(fits.predict()) >= 0).all() and fits.solution.objective == pytest.approx(
+    assert (np.diff(fits.predict()[w > 0]) >= 0).all() and fits.solution.objective == pytest.approx(
         2 * total
     )
     for fit in fits.values():
@@ -52,9 +54,8 @@ def test_nine_quantiles_of_two_thousand_rows():
     apart, joint = (lad.fit_quantiles(X, y, taus, noncrossing=flag) for flag in (False, True))
     assert np.diff(apart.predict()).min() < -0.1 and np.diff(joint.predict(X)).min() >= 0
     assert apart.solution is None and pickle.loads(pickle.dumps(joint)).solution.verify()
-    with pytest.warns(UserWarning, match="noncrossing"):
-        assert joint.bse.isna().all(axis=None) and np.isnan(joint.test_equal_slopes().fvalue)
-    assert "No standard errors" in str(joint.summary()) + str(joint[0.5].summary())
+    assert joint.bse.equals(apart.bse) and "none cross" in str(joint[0.5].summary())
+    assert joint[0.5].tvalues.tolist() == pytest.approx(joint.params.loc[0.5] / apart.bse.loc[0.5])
     assert {fit.df_model for fit in joint.values()} == {7}
     joint[0.5].solution.x[0] += 1
     assert not joint[0.5].solution.verify()

@@ -56,8 +56,8 @@ def test_the_working_set_reaches_the_minimum_over_all_the_knots(seed):
     t["y"] = [t.y, t.y.round(), t.y * (t.y > 2), -t.y][rng.integers(4)]
     formula = f"y ~ s(x, {lam}, {shape!r}) + g"
     fit = lad.fit(formula, t, tau := rng.choice([0.1, 0.5, 0.7]))
-    whole = lad.fit(formula, t, tau, bounds=(None, None))  # Keeps every knot.
-    assert fit.solution.verify() and len(whole.solution.residuals) > 2 * len(t)
+    whole = lad.fit(formula, t, tau, bounds=(-1e9, None))  # Keeps every knot.
+    assert fit.solution.verify() and whole._fitted.estimate.kept.all()
     assert fit.solution.objective == pytest.approx(whole.solution.objective, rel=1e-8, abs=1e-9)
     fit.solution.x[-1] += 1
     assert not fit.solution.verify()
@@ -209,14 +209,10 @@ def test_what_is_not_supported_is_refused_by_name():
     fit = lad.fit(formula, t)
     for attempt in [
         lambda: lad.fit(formula, dd.from_pandas(t, 2)),
-        lambda: lad.fit_groups(formula, t, "g"),
-        lambda: lad.fit_rolling(formula, t, 50),
-        lambda: lad.quantile_process(formula, t),
-        lambda: lad.lasso_path(formula, t),
-        lambda: lad.fit(formula, t, event=t.w > 0),
+        lambda: lad.quantile_process("y ~ s(x)", t),
+        lambda: lad.quantile_process("y ~ s(x, 1, 'convex')", t),
         lambda: lad.fit(formula, t, alpha={"s(x)": 1}),
         lambda: lad.anova(lad.fit("y ~ z", t), fit),
-        lambda: lad.fit_quantiles(formula, t).test_equal_slopes(),
         lambda: fit.conf_int(method="rank"),
         lambda: fit.predict(t, alpha=0.05),
     ]:
@@ -240,7 +236,7 @@ def test_a_shape_beside_a_second_term_never_gives_superlu_a_zero_pivot(seed, mon
     x, v = rng.uniform(0, 6, 200), rng.normal(size=200)
     t = {"x": x, "v": v, "y": np.log1p(x) + np.sin(v) + rng.standard_t(3, 200) / 3}
     formula = "y ~ s(x, 1, ('increasing', 'concave')) + s(v, 1)"
-    assert lad.fit(formula, t, bounds=(None, None)).solution.verify()  # Keeps every knot.
+    assert lad.fit(formula, t, bounds=(-1e9, None)).solution.verify()  # Keeps every knot.
     assert factorised and all(factorised)
 
 

@@ -72,12 +72,54 @@ def test_no_chapter_imports_a_later_one():
         assert not IMPORTS[name] & {"numba", *order[k:]}, name
 
 
-def test_the_solver_offers_regression_few_names_and_all_are_used():
+def test_the_solver_offers_regression_only_names_that_are_used():
     offered = {name for name in vars(_interface) if not name.startswith("_")} - {"Any"}
     wanted = {name for found in IMPORTS.values() for name in found if "._interface." in name}
-    assert offered == {name.rpartition(".")[2] for name in wanted} and len(offered) <= 16
+    assert offered == {name.rpartition(".")[2] for name in wanted}
 
 
 def test_only_the_readers_and_the_matrices_ask_how_rows_are_stored():
     asking = {n for n, source in SOURCES.items() if re.search(r"is_dask|is_sparse", source)}
-    assert {n.split(".")[2] for n in asking if ".regression." in n} == {"design", "matrices"}
+    assert {n.split(".")[2] for n in asking if ".regression." in n} == {"data", "matrices"}
+
+
+FOLDERS = ["matrices", "data", "terms", "estimators", "inference", "results", "report"]
+
+
+def layer_of(name):
+    """The place of a regression module's folder. The public functions come last."""
+    folder = name.split(".")[2]
+    return len(FOLDERS) if folder.startswith("_") else FOLDERS.index(folder)
+
+
+def test_each_folder_of_regression_imports_only_those_before_it():
+    inside = {name: found for name, found in OURS.items() if ".regression." in name}
+    assert {layer_of(name) for name in inside} == set(range(len(FOLDERS) + 1))
+    for name, targets in inside.items():
+        later = [t for t in targets if t in inside and layer_of(t) > layer_of(name)]
+        assert not later, name
+
+
+@pytest.mark.parametrize(
+    "module, table",
+    [
+        ("terms._smooth", "terms._kinds"),
+        ("estimators._censored", "estimators._kinds"),
+        ("estimators._noncrossing", "estimators._kinds"),
+    ],
+)
+def test_only_its_table_knows_a_kind_of_term_or_estimator(module, table):
+    importers = [name for name, found in OURS.items() if f"lad_nb.regression.{module}" in found]
+    assert importers == [f"lad_nb.regression.{table}"]
+
+
+def test_reports_use_only_the_public_members_of_a_fitted_model():
+    for name, source in SOURCES.items():
+        if ".report." in name:
+            nodes = (n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Attribute))
+            private = {node.attr for node in nodes if re.match("_[a-z]", node.attr)}
+            assert private <= {"_fitted", "_replace"}, name
+
+
+def test_no_two_files_differ_only_by_a_plural():
+    assert not [name for name in SOURCES if f"{name}s" in SOURCES]

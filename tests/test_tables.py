@@ -50,12 +50,12 @@ def test_levels_are_matched_by_value(d):
             predicted = fit.predict({"flag": new})
             assert predicted.tolist() == fit.fittedvalues.groupby(d.flag).first().tolist()
             assert predicted.tolist() == pytest.approx(medians, abs=0.3)
-        with pytest.raises(ValueError, match="level 2"):
-            fit.predict({"flag": [2]})
+        with pytest.warns(UserWarning, match="level 2"):
+            assert fit.predict({"flag": [2, 1]}).isna().tolist() == [True, False]
     negated = lad.fit("y ~ I(~flag)", d)
     assert negated.predict({"flag": [0, 1]}).equals(negated.predict({"flag": [False, True]}))
-    with pytest.raises(ValueError, match="level 0"):
-        lad.fit("y ~ C(k % 5)", d).predict({"k": [5]})
+    with pytest.warns(UserWarning, match="level 0"):
+        assert lad.fit("y ~ C(k % 5)", d).predict({"k": [5]}).isna().all()
 
 
 def test_ordered_levels_keep_their_order_in_new_rows(d):
@@ -233,5 +233,19 @@ def test_a_product_over_all_the_rows_is_not_predicted(d):
 
 def test_the_message_for_an_unseen_level_counts_those_that_it_leaves_out(d):
     fit = lad.fit("y ~ C(unit)", d.assign(unit=np.arange(80) % 30))
-    with pytest.raises(ValueError, match="19 and 10 more"):
-        fit.predict({"unit": [99]})
+    with pytest.warns(UserWarning, match="19 and 10 more"):
+        assert fit.predict({"unit": [99]}).isna().all()
+
+
+@pytest.mark.parametrize("levels", [3, 200])
+@pytest.mark.parametrize("dtype", [object, "category", "ordered"])
+def test_an_unseen_level_costs_only_its_own_row(levels, dtype):
+    rng, labels = np.random.default_rng(0), [f"u{k}" for k in range(levels)]
+    t = pd.DataFrame({"g": labels * 12, "x": rng.normal(size=12 * levels)})
+    t = t.astype({"g": pd.CategoricalDtype(labels, True) if dtype == "ordered" else dtype})
+    t, new = t.assign(y=t.x + rng.normal(size=len(t))), {"g": ["u1", "new", None], "x": [1, 2, 3]}
+    fit, fits = lad.fit("y ~ x + g", t), lad.fit_quantiles("y ~ x + g", t, [0.4, 0.5])
+    expected = fit.predict({"g": ["u1"], "x": [1]}).item()
+    for predict in [fit.predict, lambda new: fits.predict(new)[0.5]]:
+        with pytest.warns(UserWarning, match=r"'g' has the level 'new'.*NaN \(1 in all"):
+            assert predict(new).tolist() == pytest.approx([expected, np.nan, np.nan], nan_ok=True)

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['preconditioner', 'read_chunks', 'sparse_gram']
 
-# %% ../../nbs/internals/solver/05_interface.ipynb #cba7a8d1
+# %% ../../nbs/internals/solver/05_interface.ipynb #269f229c
 from typing import Any
 
 from ._engines import Engine
 from ._many import solve_many, solve_near
 from ._parametric import Parametric
+from ._proposals import Proposal, solve_proposed
 from ._reading import read_model as _read_model
 from ._reading import read_rows
 from ._solve import solve
@@ -20,7 +21,7 @@ from .base._engine import NUMPY as _NUMPY
 from .base._engine import run_on as _run_on
 from .base._problem import read_constraints
 from .base._tolerances import AT_ZERO
-from .chunked._together import now, together
+from .chunked._together import compute, share_passes
 from .dense._rank import preconditioners as _preconditioners
 
 # %% ../../nbs/internals/solver/05_interface.ipynb #06028976

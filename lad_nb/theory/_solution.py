@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['InfeasibleError', 'ConvergenceError', 'Solution', 'cached', 'ExactSolution', 'exact_solution']
 
-# %% ../../nbs/internals/theory/01_solution.ipynb #4442ec19
+# %% ../../nbs/internals/theory/01_solution.ipynb #4b3ddceb
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ import numpy as np
 from ._certify import Certificate
 from ._numbers import Array
 from ._problem import Problem, all_residuals, all_rows
-from ._text import Html, facts, show, show_point
+from ._text import Html, facts, plain_text, show, show_point
 from ._vertices import eliminate
 
 # %% ../../nbs/internals/theory/01_solution.ipynb #1b5ca293
@@ -27,7 +27,7 @@ class InfeasibleError(ValueError):
 class ConvergenceError(RuntimeError):
     """The search ended without a proven minimum."""
 
-# %% ../../nbs/internals/theory/01_solution.ipynb #d83f60d5
+# %% ../../nbs/internals/theory/01_solution.ipynb #18d98137
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution(ABC):
     """A minimum with its proof: Fractions from the exact methods, floats from `solve`.
@@ -66,7 +66,8 @@ class Solution(ABC):
         """Check the proof again, from the data and the fields as they now stand."""
 
     def __repr__(self) -> str:
-        return "\n".join(["Solution", *(f"  {k:<10} {v}" for k, v in _describe(self).items())])
+        lines = (f"  {name:<10} {value}" for name, value in _describe(self).items())
+        return plain_text("\n".join(["Solution", *lines]))
 
     def _repr_html_(self) -> Html:
         return facts("Solution", _describe(self))

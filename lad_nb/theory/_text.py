@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['INK', 'PAPER', 'TINTS', 'STYLE', 'decimal', 'show', 'show_column', 'in_decimals', 'subscripted', 'clipped',
-           'show_point', 'rows_to_show', 'Html', 'as_text', 'html_table', 'facts']
+           'show_point', 'rows_to_show', 'Html', 'as_text', 'html_table', 'facts', 'plain_text']
 
 # %% ../../nbs/internals/theory/03_text.ipynb #96873d44
 import re
@@ -147,3 +147,11 @@ def html_table(
 def facts(caption: str, entries: Mapping[str, Any]) -> Html:
     """Names and values under a caption."""
     return html_table([], list(entries.items()), caption, align="left")
+
+# %% ../../nbs/internals/theory/03_text.ipynb #7e2c7fef
+_SPELT_OUT = str.maketrans({"τ": "tau", "−": "-", "¹": "1", "×": "x", "…": "..."})
+
+
+def plain_text(text: str) -> str:
+    """Text without those of our signs that Windows' encodings lack."""
+    return text.translate(_SPELT_OUT)

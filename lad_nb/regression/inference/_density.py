@@ -6,13 +6,13 @@
 __all__ = ['bandwidth', 'nid_density', 'ker_density', 'iid_density', 'neighbours', 'knn_widths', 'knn_density', 'too_tied',
            'nid_is_sound']
 
-# %% ../../../nbs/4_regression/03_density.ipynb #0d912c8d
+# %% ../../../nbs/4_regression/03_density.ipynb #2cb36abf
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...solver._interface import AT_ZERO, now
+from ...solver._interface import AT_ZERO, compute
 from ...theory._numbers import Array
 
 
@@ -28,7 +28,7 @@ def bandwidth(m: float, tau: float) -> float:
         h /= 2
     return float(h)
 
-# %% ../../../nbs/4_regression/03_density.ipynb #e81fb1d2
+# %% ../../../nbs/4_regression/03_density.ipynb #2fc594cb
 def nid_density(X: Any, low: Array, high: Array, h: float) -> Array:
     """The densities, from the coefficients at the quantiles τ − h and τ + h."""
     gaps, rounding = X @ (high - low), AT_ZERO * (abs(X) @ (abs(high) + abs(low)))
@@ -39,7 +39,7 @@ def ker_density(u: Array, m: int, quartiles: Array, tau: float, h: float) -> Arr
     """The densities of m residuals, from a kernel. Rows without weight have the residual 0."""
     between = quartiles[1] - quartiles[0]
     z = np.clip(u / (between or 1), -1e100, 1e100)
-    total, squares = now(z.sum(), (z * z).sum())  # On Dask, this computes them in one pass.
+    total, squares = compute(z.sum(), (z * z).sum())  # On Dask, this computes them in one pass.
     deviation = np.sqrt(max(squares - total**2 / m, 0) / (m - 1))
     c = (ndtri(tau + h) - ndtri(tau - h)) * between * min(deviation, 1 / 1.34)
     return _normal_density(u / c) / c if c > 0 else 0 * u

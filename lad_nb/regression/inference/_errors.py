@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['grams', 'sandwich', 'cluster_totals']
 
-# %% ../../../nbs/4_regression/02_errors.ipynb #e30bb162
+# %% ../../../nbs/4_regression/02_errors.ipynb #65e48aa7
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..matrices._covariance import Factor
+from ._covariance import Factor
 from ..matrices._estimable import RowSpace
 from ...solver._interface import read_rows
 from ...theory._numbers import Array

@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = ['RowSpace', 'null_space', 'free_columns', 'row_space']
 
-# %% ../../../nbs/internals/regression/matrices/01_estimable.ipynb #833cee75
+# %% ../../../nbs/internals/regression/matrices/01_estimable.ipynb #a3d4bbac
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...solver._interface import preconditioner
 from ...theory._numbers import Array
-from ...theory._solution import Solution
 
 
 class RowSpace(NamedTuple):
@@ -27,7 +26,7 @@ class RowSpace(NamedTuple):
         off, size = (abs(rows @ V).max(axis=1, initial=0) for V in (self.null, self.axes))
         return ~(off > self.negligible * size)
 
-# %% ../../../nbs/internals/regression/matrices/01_estimable.ipynb #a0cd488e
+# %% ../../../nbs/internals/regression/matrices/01_estimable.ipynb #86716e6f
 def null_space(X: Array, redundant: Any = None) -> tuple[Array, Array, Array]:
     """The columns' sizes, the redundant columns, and for each a v with (X / sizes)·v = 0."""
     redundant = preconditioner(X).redundant if redundant is None else redundant
@@ -39,8 +38,8 @@ def null_space(X: Array, redundant: Any = None) -> tuple[Array, Array, Array]:
     return size, redundant, V
 
 
-def free_columns(s: Solution) -> Array:
-    """A mask of the columns that are not collinear with earlier ones."""
+def free_columns(s: Any) -> Array:
+    """A mask of the columns of a solution or an estimate that are not collinear with others."""
     free = np.ones(len(s.x), bool)
     free[list(s.redundant)] = False
     return free

@@ -61,14 +61,16 @@ class Constraints(NamedTuple):
         count = len(self.h)
         return Subset(self.G, self.h, ones(count), -1 - np.arange(count, dtype=np.intp))
 
-# %% ../../../nbs/internals/solver/base/05_problem.ipynb #d1d31d3d
+# %% ../../../nbs/internals/solver/base/05_problem.ipynb #97b0e0c3
 class Model(NamedTuple):
     """Rows to fit, constraints to keep, and a point to start from."""
 
     rows: RowSource
     constraints: Constraints
     guess: Array
-    reach: float = 0.0  # If known, the share of the rows that lie between there and the minimum.
+    band_fraction: float = (
+        0.0  # If known, the share of the rows that lie between there and the minimum.
+    )
     shared: dict[str, Any] | None = None  # Work on A, kept for other models that have the same A.
 
     def take(self, numbers: Array) -> Subset:

@@ -6,7 +6,7 @@
 __all__ = ['UNTUNED', 'tables_as_arrays', 'as_array', 'aligned', 'on_chunk', 'lazily', 'summaries', 'reduced', 'refuse_bad',
            'checked']
 
-# %% ../../../nbs/internals/solver/chunked/02_chunks.ipynb #2b55196f
+# %% ../../../nbs/internals/solver/chunked/02_chunks.ipynb #3f1e1807
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
@@ -21,7 +21,7 @@ from .._engines import Engine, choose
 from ..base._arrays import doubles, ones, real_array
 from ..base._engine import current_engine, run_on
 from ..base._rows import Block
-from ._together import now
+from ._together import compute
 from ...theory._numbers import Array, is_dask, is_dask_table, is_sparse
 
 UNTUNED = {"optimization.tune.active": False}  # Or else Dask may merge the caller's partitions.
@@ -62,11 +62,11 @@ def as_array(values: Any, name: str) -> Any:
         raise ValueError(f"{name} must have rows, and known columns, but has shape {values.shape}")
     return values.rechunk({1: -1}) if values.numblocks[1:] > (1,) else values
 
-# %% ../../../nbs/internals/solver/chunked/02_chunks.ipynb #69e5ab14
+# %% ../../../nbs/internals/solver/chunked/02_chunks.ipynb #f77d487a
 def _measured(arrays: list[Any]) -> list[Any]:
     """The same arrays, with the sizes of their chunks known."""
     blocks: Any = [a.to_delayed(False).ravel() if np.isnan(a.shape[0]) else [] for a in arrays]
-    counts = iter(now(*(dask.delayed(len)(block) for some in blocks for block in some)))
+    counts = iter(compute(*(dask.delayed(len)(block) for some in blocks for block in some)))
     rows = [tuple(next(counts) for _ in some) or a.chunks[0] for a, some in zip(arrays, blocks)]
     return [da.Array(a.dask, a.name, (r, *a.chunks[1:]), meta=a) for a, r in zip(arrays, rows)]
 
@@ -86,7 +86,7 @@ def aligned(**given: Any) -> list[Any]:
         found[name] = (v[:, 0] if v.ndim == 2 else v).rechunk(A.chunks[:1])
     return [found.get(name) for name in given]
 
-# %% ../../../nbs/internals/solver/chunked/02_chunks.ipynb #edd0fe8a
+# %% ../../../nbs/internals/solver/chunked/02_chunks.ipynb #33f4c4a1
 def on_chunk(work: Callable[..., Any], engine: Engine, k: int, first: int, *chunks: Any) -> Any:
     """work(block, ...) for the rows from `first`. A vector that is None is all ones."""
     names = (f"In partition {k}, {name}" for name in ["A", "b", "weights", "dual"])
@@ -121,7 +121,7 @@ def reduced(results: list[Any], combine: Callable[[list[Any]], Any]) -> Any:
     step = dask.delayed(combine, pure=True)
     while len(results) > 1:
         results = [step(results[k : k + 8]) for k in range(0, len(results), 8)]
-    return now(*results)[0]
+    return compute(*results)[0]
 
 # %% ../../../nbs/internals/solver/chunked/02_chunks.ipynb #55e88cd8
 def refuse_bad(values: Array, name: str, partition: int) -> None:

@@ -6,7 +6,7 @@
 __all__ = ['MOST_PASSES', 'rows_in', 'survey_block', 'fingerprint', 'same_rows', 'slopes', 'screen_chunk', 'dual_block',
            'residual_block', 'check_chunk', 'cut_short', 'Chunked']
 
-# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #d06ef568
+# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #22e23825
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ from ..base._certificate import Totals, check_block, combined
 from ..base._rows import Block, Subset, evenly, joined, noise, pick_out, stride
 from ..base._tolerances import AT_ZERO
 from ._chunks import aligned, lazily, reduced, refuse_bad, summaries
-from ._together import WIDER, now
+from ._together import WIDER, compute
 from ..dense._rank import pilot, pilot_sizes
 from ..dense._screening import Band, at_centre, draw, screen_block, sizes
 from ...theory._numbers import Array
@@ -100,7 +100,7 @@ def cut_short(most: int, parts: list[Totals]) -> Totals:
     found = combined(parts)
     return found._replace(wrong=found.wrong[:most].copy())
 
-# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #f6766b69
+# %% ../../../nbs/internals/solver/chunked/03_source.ipynb #01ffff01
 MOST_PASSES = 60
 
 
@@ -141,7 +141,7 @@ class Chunked:
             self._refuse_too_many(size := sizes(m, n, self.tau)[0])
             wanted = np.unique(np.concatenate([pilot(m, count) for count in pilot_sizes(m, n)]))
             work = partial(survey_block, [0, *accumulate(self.A.chunks[0])], wanted, size / m)
-            pilots, samples, fingerprints = zip(*now(*self._pass(work)))
+            pilots, samples, fingerprints = zip(*compute(*self._pass(work)))
             if not len((drawn := joined(samples)).b):
                 raise ValueError("weights are all zero")
             thin = pick_out(drawn, evenly(len(drawn.b), 50_000))
@@ -153,7 +153,7 @@ class Chunked:
         self._refuse_too_many(len(numbers))
         if np.isin(numbers, self._surveyed("pilot").numbers).all():
             return pick_out(known := self.surveyed["pilot"], known.numbers.searchsorted(numbers))
-        return joined(now(*self._pass(partial(rows_in, numbers))))
+        return joined(compute(*self._pass(partial(rows_in, numbers))))
 
     def trial(self, count: int) -> Subset:
         return self._surveyed("trial")
@@ -164,7 +164,9 @@ class Chunked:
 
     def screen(self, band: Band) -> tuple[Subset, Array, Callable[[Array], Any]]:
         self._refuse_too_many(len(band.also))
-        subsets, gradients, sides = zip(*now(*self._pass(partial(screen_chunk, band, self.tau))))
+        subsets, gradients, sides = zip(
+            *compute(*self._pass(partial(screen_chunk, band, self.tau)))
+        )
         kept, at_first = joined(subsets), np.concatenate(sides)
 
         def all_duals(of_kept: Array) -> Any:

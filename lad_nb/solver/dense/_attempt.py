@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Pilots', 'Batch', 'Attempt', 'pilot_rows', 'precondition', 'attempt', 'attempts', 'attempt_all']
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #0bee621d
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #173a3e0f
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from .._zeros import dust
+from .._zeros import negligible_coefficients
 from ..base._certificate import Verdict, check_block, judge, proven
 from ..base._engine import entry_point
 from ..base._linalg import dot
@@ -22,7 +22,7 @@ from ._degeneracy import Part, perturbation_size
 from ._rank import full_rank, pilot, pilot_sizes
 from ._scaling import Preconditioner, factorise
 from ._simplex import Outcome
-from ._vertex import Found, Start, solve_part
+from ._vertex import SimplexResult, Start, solve_part
 from ...theory._numbers import Array
 
 Pilots = tuple[Array, Array]  # The numbers of a few rows, and of more.
@@ -41,7 +41,7 @@ class Attempt(NamedTuple):
     """What became of one problem."""
 
     P: Preconditioner
-    found: Found
+    found: SimplexResult
     verdict: Verdict
     is_proven: bool
 
@@ -60,7 +60,7 @@ def precondition(part: Part, pilots: Pilots, secondary: Array) -> tuple[Precondi
     columns = np.arange(len(scale))
     return Preconditioner(scale, L, columns, columns[:0], secondary), independent
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #daf9bcda
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #ed2f2904
 def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: int) -> Attempt:
     """Solve a whole problem from a start and a guess, and check it."""
     size, n = perturbation_size(part.b), len(guess)
@@ -73,7 +73,9 @@ def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: in
     verdict = judge(totals, r, r[:0])
     is_valid = is_minimum and totals.objective + totals.terms.sum() < inf and part.w.min() >= 0
     is_proven = is_valid and proven(verdict) and verdict.tight
-    return Attempt(P, found, verdict, is_proven and not dust(found.x, totals.terms).any())
+    return Attempt(
+        P, found, verdict, is_proven and not negligible_coefficients(found.x, totals.terms).any()
+    )
 
 # %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #7fea4b6e
 @entry_point

@@ -6,7 +6,7 @@
 __all__ = ['Stalled', 'Search', 'first_band', 'solve_kept', 'within_constraints', 'screened', 'for_correction', 'as_it_is',
            'added_to', 'by_simplex']
 
-# %% ../../../nbs/internals/solver/dense/06_search.ipynb #88bb7a9c
+# %% ../../../nbs/internals/solver/dense/06_search.ipynb #3eb3a8ba
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -40,7 +40,7 @@ from lad_nb.solver.dense._screening import (
     sizes,
 )
 from ._simplex import Outcome
-from ._vertex import COLD, Found, solve_part
+from ._vertex import COLD, SimplexResult, solve_part
 from ...theory._numbers import Array
 
 
@@ -56,7 +56,7 @@ class Search(NamedTuple):
     perturbation: float
     budget: Budget
 
-    def solve(self, part: Part, guess: Array, is_sample: bool = False) -> Found:
+    def solve(self, part: Part, guess: Array, is_sample: bool = False) -> SimplexResult:
         """`solve_part` within the budget, raising if it does not finish."""
         found = solve_part(
             part, self.P, COLD, guess, self.perturbation, self.budget.left, is_sample
@@ -75,15 +75,15 @@ class Search(NamedTuple):
         rows = self.model.rows
         return band_around(rows, x, self.P.scale, self.perturbation, min(rows.margin * share, 0.9))
 
-# %% ../../../nbs/internals/solver/dense/06_search.ipynb #2da38262
+# %% ../../../nbs/internals/solver/dense/06_search.ipynb #237e0fc8
 def first_band(search: Search, trusted: bool) -> tuple[Array, Band | None]:
     """A better guess from a sample, unless the model's own is trusted, and the band around it."""
-    rows, guess, reach = search.model.rows, search.model.guess, search.model.reach
+    rows, guess, band_fraction = search.model.rows, search.model.guess, search.model.band_fraction
     size, share = sizes(len(rows.b), len(search.P.L), rows.tau)
     if share == 1 or trusted:
         return guess, search.band(guess, share)
-    if 0 < reach < WITHOUT_SAMPLE * share:
-        return guess, search.band(guess, reach)
+    if 0 < band_fraction < WITHOUT_SAMPLE * share:
+        return guess, search.band(guess, band_fraction)
     drawn = rows.sample(size)
     rough = search.solve(part_of(search.model, drawn, np.zeros(len(guess))), guess, is_sample=True)
     guess = guess + rough.ray
@@ -92,8 +92,8 @@ def first_band(search: Search, trusted: bool) -> tuple[Array, Band | None]:
         return guess, enlarged(band, doubtful(rows, drawn, band, count))
     return guess, search.band(guess, share * rough.widening)
 
-# %% ../../../nbs/internals/solver/dense/06_search.ipynb #500d4559
-def solve_kept(search: Search, part: Part, guess: Array) -> Found:
+# %% ../../../nbs/internals/solver/dense/06_search.ipynb #e2a8fce7
+def solve_kept(search: Search, part: Part, guess: Array) -> SimplexResult:
     """The minimum of the kept rows."""
     found = search.solve(part, guess)
     if len(search.model.rows.b) > LONG_DATA and found.outcome is Outcome.MINIMUM:
@@ -118,7 +118,7 @@ def within_constraints(constraints: Constraints, found: Candidate) -> Candidate:
     x = x.clip(constraints.lower, constraints.upper)
     return found._replace(x=x, nu=constraints.join(*constraints.split(nu)))
 
-# %% ../../../nbs/internals/solver/dense/06_search.ipynb #f5f8f2dd
+# %% ../../../nbs/internals/solver/dense/06_search.ipynb #f0fd24ec
 def screened(search: Search, propose: Any, trusted: bool, persist: bool) -> Proposals:
     """Sample, screen and solve until no aggregated row is wrong. Returns x and the verdict."""
     model, P = search.model, search.P
@@ -144,8 +144,8 @@ def screened(search: Search, propose: Any, trusted: bool, persist: bool) -> Prop
         if band is None:
             raise Stalled
         is_far = found.outcome is not Outcome.MINIMUM or len(wrong) > len(part.b)
-        if is_far and model.reach:
-            model = model._replace(reach=0.0)
+        if is_far and model.band_fraction:
+            model = model._replace(band_fraction=0.0)
             guess, band = first_band(search := search._replace(model=model), trusted)
             continue
         if is_far:

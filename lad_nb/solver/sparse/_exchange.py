@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['residuals', 'settled', 'visible', 'duals_at', 'exchange', 'leaving', 'one_round', 'has_tails', 'descend']
 
-# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #21c29692
+# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #66334c9f
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ..base._budget import Budget
 from ..base._tolerances import AT_END, AT_ZERO, BALANCE, EPSILON, RIDGE
 from ..base._tuning import EARLY_ROUNDS, EDGES, NEAREST, OVERLAP, ROUNDS
-from ._bases import Square
+from ._bases import BasisLU
 from ._interior import Program
 from ._normal import Sparse
 from ...theory._numbers import Array
@@ -25,19 +25,19 @@ def residuals(rows: Program, y: Array) -> Array:
     return np.where(abs(r) <= 0.9 * AT_ZERO * (rows.normal.sizes @ abs(y) + abs(rows.b)), 0, r)
 
 
-def settled(rows: Program, basis: Array, square: Square, y: Array) -> tuple[Array, Array]:
+def settled(rows: Program, basis: Array, lu: BasisLU, y: Array) -> tuple[Array, Array]:
     """A point, moved until the basis rows are at zero, and its residuals."""
     r = residuals(rows, y) if y.any() else -rows.b
     for _ in range(8):
         if not r[basis].any():
             break
-        change = square.solve(r[basis])
+        change = lu.solve(r[basis])
         y = y - change
-        y[abs(y) <= square.effect(EPSILON * (rows.normal.sizes @ abs(change))[basis])] = 0
+        y[abs(y) <= lu.effect(EPSILON * (rows.normal.sizes @ abs(change))[basis])] = 0
         r = residuals(rows, y)
     return y, r
 
-# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #5baff55a
+# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #ed36aea8
 def visible(rows: Program, basis: Array, u: Array, changes: Array) -> Array:
     """Those changes in the basis rows' duals that would unbalance a column with any terms."""
     terms = abs(u) @ rows.normal.sizes
@@ -45,13 +45,13 @@ def visible(rows: Program, basis: Array, u: Array, changes: Array) -> Array:
     return changes * (abs(changes) * reach > BALANCE / 4)
 
 
-def duals_at(rows: Program, basis: Array, square: Square, r: Array, u: Array) -> Array:
+def duals_at(rows: Program, basis: Array, lu: BasisLU, r: Array, u: Array) -> Array:
     """The duals that balance, given the residuals, and duals for the rows at zero."""
     u = np.where(r > 0, rows.high, np.where(r < 0, rows.low, u))
     u[basis] = 0
-    found = square.solve(-(rows.normal.At @ u.astype(np.longdouble)), transposed=True)
+    found = lu.solve(-(rows.normal.At @ u.astype(np.longdouble)), transposed=True)
     errors = float(np.finfo(np.longdouble).eps) * (abs(u) @ rows.normal.sizes)
-    small = abs(found) <= square.effect(errors, transposed=True) + RIDGE * rows.width[basis]
+    small = abs(found) <= lu.effect(errors, transposed=True) + RIDGE * rows.width[basis]
     u[basis] = found * ~small
     if found[small].any():
         u[basis] += visible(rows, basis, u, found * small)
@@ -72,7 +72,7 @@ def exchange(rows: Program, r: Array, u: Array, rate: Array, fall: float) -> int
     u[ahead[:count]] = ends[:count]
     return int(ahead[count]) if len(ahead) else -1
 
-# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #5de6446a
+# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #acf18df7
 def leaving(A: Sparse, basis: Array, over: Array) -> Array:
     """The position of the greatest excess in each stretch of the unknowns, the greatest first."""
     failing = np.flatnonzero(over)
@@ -82,13 +82,13 @@ def leaving(A: Sparse, basis: Array, over: Array) -> Array:
     return worst[np.argsort(-abs(over[worst]))]
 
 
-def one_round(rows: Program, basis: Array, square: Square, r: Array, u: Array, over: Array) -> int:
+def one_round(rows: Program, basis: Array, lu: BasisLU, r: Array, u: Array, over: Array) -> int:
     """Exchange some of the basis rows whose duals are over their ranges, and count them."""
     positions = leaving(rows.normal.A, basis, over)
     moves = (positions[:, None] == np.arange(len(basis))) * np.sign(over)
     outside, moved, count = np.ones(len(r), bool), np.zeros(len(r), bool), 0
     outside[basis] = False
-    for position, edge in zip(positions, square.roughly(moves)):
+    for position, edge in zip(positions, lu.roughly(moves)):
         rate = rows.normal.A @ edge
         share = outside * abs(rate) / abs(rate).max()
         if not moved[share > OVERLAP].any():
@@ -100,31 +100,31 @@ def one_round(rows: Program, basis: Array, square: Square, r: Array, u: Array, o
                 count += 1
     return count
 
-# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #f557c0d7
+# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #410ccbd7
 def has_tails(y: Array) -> bool:
     """Whether some unknowns are too small for the path to have seen."""
     return bool(((y != 0) & (abs(y) < AT_END * abs(y).max())).any())
 
 
 def descend(
-    rows: Program, basis: Array, square: Square, u: Array, is_early: bool, budget: Budget
+    rows: Program, basis: Array, lu: BasisLU, u: Array, is_early: bool, budget: Budget
 ) -> Iterator[tuple[Array, Array, Array]]:
     """The minimum that exchanges reach from a basis, if any: y, the duals and the basis."""
     origin, inside = np.zeros(len(basis)), (rows.low < u) & (u < rows.high)
-    y, r = settled(rows, basis, square, origin)
+    y, r = settled(rows, basis, lu, origin)
     if r[inside].any() and inside.sum() > len(basis):
-        y, r = settled(rows, basis, square, rows.normal.factorise(1.0 * inside).nearest(y, rows.b))
+        y, r = settled(rows, basis, lu, rows.normal.factorise(1.0 * inside).nearest(y, rows.b))
     rounds = ROUNDS + len(y) if has_tails(y) else ROUNDS
     for turn in range(EARLY_ROUNDS if is_early else rounds):
-        u = duals_at(rows, basis, square, r, u)
+        u = duals_at(rows, basis, lu, r, u)
         over = u[basis] - u[basis].clip(rows.low[basis], rows.high[basis])
         if not (over.any() and (over := visible(rows, basis, u, over)).any()):
             if turn:
-                yield settled(rows, basis, square, origin)[0], u, basis
+                yield settled(rows, basis, lu, origin)[0], u, basis
             yield y, u, basis
             return
-        if not (count := one_round(rows, basis, square, r, u, over)):
+        if not (count := one_round(rows, basis, lu, r, u, over)):
             return
         budget.spend(count, "exchanging")
-        square = Square(rows.normal.A[basis])
-        y, r = settled(rows, basis, square, y)
+        lu = BasisLU(rows.normal.A[basis])
+        y, r = settled(rows, basis, lu, y)

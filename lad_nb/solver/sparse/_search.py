@@ -6,7 +6,7 @@
 __all__ = ['duplicate_rows', 'Duplicates', 'Scaled', 'scaled_equations', 'scaled_rows', 'from_highs', 'unscaled', 'untilted',
            'crossover', 'refuse_conflict', 'by_interior_points']
 
-# %% ../../../nbs/internals/solver/sparse/03_search.ipynb #5bbb597b
+# %% ../../../nbs/internals/solver/sparse/03_search.ipynb #a937bf2e
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ from lad_nb.solver.sparse._crossover import (
     Guess,
     basis_near,
     from_the_path,
-    tilted,
+    perturb_costs,
     until_failure,
 )
 from ._exchange import descend
@@ -181,7 +181,7 @@ def crossover(model: Model, rows: Scaled, guess: Guess, budget: Budget) -> Propo
     for y, u, basis in descend(rows.program, *start, duals, guess.is_early, budget):
         yield unscaled(model, rows, y, u, basis)
 
-# %% ../../../nbs/internals/solver/sparse/03_search.ipynb #bf1395c0
+# %% ../../../nbs/internals/solver/sparse/03_search.ipynb #6a41a020
 def refuse_conflict(constraints: Constraints) -> None:
     """Raise InfeasibleError if it can be proved that no x satisfies the constraints."""
     from scipy.optimize import linprog
@@ -202,7 +202,7 @@ def by_interior_points(model: Model, budget: Budget) -> Proposals:
     if not len(rows.columns):
         yield unscaled(model, rows, np.empty(0), np.empty(0), rows.columns)
     for guesses in (
-        islice(from_the_path(tilted(program), budget), 3),
+        islice(from_the_path(perturb_costs(program), budget), 3),
         islice(from_the_path(program, budget), 1),
         from_highs(program, rows.numbers < 0, budget),
     ):
