@@ -43,17 +43,18 @@ def test_the_climb_solves_the_estimating_equation_step_by_step():
     t = trial(80)
     X, y, died, w = np.c_[np.ones(80), t.x], t.y.to_numpy(), t.died.to_numpy(), 1 + t.x.to_numpy()
     taus, found = 1 - 0.99 ** np.arange(1, 71), []
-    expected, at_risk, before = np.zeros(80), np.ones(80), 0
+    expected, at_risk, half_step, before = np.zeros(80), np.ones(80), 0, 0
     for tau in taus:
         step = (tau - before) / (1 - before)
-        expected += step * np.where(died, at_risk, at_risk - expected)
+        expected += step * (at_risk - half_step)
         costs = np.r_[-(w * expected) @ X, w[died]]  # Σ w·δ·(Xβ − y)₊ − Σ w·expected·Xβ
         bounds = [(None, None)] * 2 + [(0, None)] * died.sum()
         best = linprog(costs, np.c_[X[died], -np.eye(died.sum())], y[died], bounds=bounds)
         found.append(best.x[:2])
         still = 1.0 * (y >= X @ best.x[:2] - 1e-9)
         still[died] = 1 + best.ineqlin.marginals / w[died]
-        expected += ~died * step * (still - at_risk) / 2
+        half_step = ~died * step * (still - at_risk) / 2  # For the censored rows just passed.
+        expected += half_step
         at_risk, before = still, tau
     fits = lad.fit_quantiles("y ~ x", t, taus[[9, 34, 69]], w, event="died")
     assert fits.params.to_numpy() == pytest.approx(np.array(found)[[9, 34, 69]])
@@ -132,7 +133,7 @@ def test_the_bootstraps_intervals_cover():
 
 
 def test_an_unidentified_quantile_is_nan_and_the_last_is_named():
-    t = trial(end=4.2)
+    t = trial(end=5)
     with pytest.warns(UserWarning, match="leaves τ = 0.99 unidentified") as said:
         fits = lad.fit_quantiles("y ~ x", t, [0.2, 0.3, 0.99], event="died", draws=40)
     last = float(str(said[0].message).rpartition("= ")[2].rstrip("."))

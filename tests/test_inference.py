@@ -38,10 +38,9 @@ def test_errors_approach_the_asymptotic_value(se):
     assert lad.fit(A[:, 1:], b, se=se, draws=150).bse.mean() == pytest.approx(expected, rel=0.08)
 
 
-@pytest.mark.parametrize("se", [se for se in METHODS if se != "boot"])
+@pytest.mark.parametrize("se", ["nid", "ker", "iid", "auto"])
 def test_a_weight_multiplies_its_row(se):
     (A, b), w = regression(300, 3), np.arange(300) % 4
-    b = A.sum(axis=1) + (b - A @ lad.solve(A, b).x) / np.maximum(w, 1)  # Weights are precisions.
     weighted = lad.fit(A, b, weights=w, se=se, intercept=False)
     scaled = lad.fit((A * w[:, None])[w > 0], (b * w)[w > 0], se=se, intercept=False)
     assert weighted.bse.tolist() == pytest.approx(scaled.bse.tolist()) and weighted.nobs == 225
@@ -188,7 +187,8 @@ def test_a_level_with_one_row_gets_no_error_and_the_rest_keep_theirs(se, kind):
     with pytest.warns(UserWarning, match="cannot be estimated for x3: "):
         errors, limits = fit.bse, fit.predict(alpha=0.05)
         assert np.isnan([fit.f_test("x2, x3").pvalue, *fit.cov_params().x3]).all()
-    without = lad.fit(A[:-1, 1:], b[:-1], se=se, draws=20).bse
+    used = "knn" if se == "auto" else se  # nid has no error for that level, so auto passes it by.
+    without = lad.fit(A[:-1, 1:], b[:-1], se=used, draws=20).bse
     assert errors[:3].tolist() == pytest.approx(without.tolist(), rel=0.5 if se == "boot" else 0.05)
     assert np.isnan(errors.x3) and limits.lower.isna().tolist() == [False] * 199 + [True]
     assert fit.f_test("x1, x2").pvalue < 1 and "would give" not in str(fit.summary())

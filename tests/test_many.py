@@ -127,7 +127,7 @@ def test_draws_share_one_band(kind, monkeypatch):
     monkeypatch.setattr(_many, "solve_near", lambda *given: searched.append(1) or near(*given))
     with threadpool_limits(1):
         check(A, b, 0.5, counts, x0=x0)
-        print("SEARCHED", kind, len(searched)); assert 0
+        assert len(searched) == (4 if kind == "rare level" else 1)
         counts[7, np.argmax(b)] = -1
         with pytest.raises(ValueError, match=r"In problem \[7\].*negative"):
             lad.solve_many(A, b, 0.5, counts, x0=x0)

@@ -72,7 +72,7 @@ def identified(
             whole[flown] = part[flown]
         W[flown & ~is_sound], found.x[flown & ~is_sound] = 0, np.nan
 
-# %% ../../../nbs/5_models/04_censored.ipynb #94120c37
+# %% ../../../nbs/5_models/04_censored.ipynb #27e3c9fb
 GRID = 1 - 0.99 ** np.arange(1, 700)
 
 
@@ -84,8 +84,10 @@ def peng_huang_path(
     for tau in np.union1d(GRID[max(taus) > GRID], taus).tolist():
         rise = odds_of(tau) - odds_of(reached)
         found, remaining = identified(times, solve, tau, W, odds + rise * at_risk)
+        still = 1.0 * times.at_risk(found.x)
+        nobody_left = np.count_nonzero(still * remaining, axis=1) <= found.rank
+        found.x[nobody_left], remaining[nobody_left] = np.nan, 0
         yield tau, found
         if tau in GRID:
-            still = 1.0 * times.at_risk(found.x)
             odds += rise * (at_risk + still) / 2
             W, at_risk, reached = remaining, still, tau
