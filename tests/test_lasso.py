@@ -1,5 +1,7 @@
 """The lasso's alpha, its path, and its tuning."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -124,3 +126,44 @@ def test_the_estimator_fits_several_quantiles():
     assert model.score(X, y) == pytest.approx(np.mean([one.score(X, y) for one in each]))
     with pytest.raises(ValueError, match="one quantile"):
         LADRegressorCV(taus).fit(X, y)
+
+
+def test_a_wide_lasso_whose_working_set_is_wide_too():
+    X = np.random.default_rng(0).normal(size=(80, 200))
+    found = LADRegressorCV(alphas=15).fit(X, X[:, 0] + X[:, 1]).coef_
+    assert found == pytest.approx(np.r_[1, 1, np.zeros(198)], abs=1e-9)
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, sparse.csr_array])
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_the_grid_reaches_columns_on_a_small_scale(form, unit):
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.normal(5e4, 1.5e4, 400) * unit, rng.uniform(0, 0.1, 400), rng.random(400) < 0.4]
+    truth = np.array([1e-4 / unit, 50, 2])
+    y = X @ truth + rng.normal(size=400)
+    assert LADRegressorCV().fit(form(X), y).coef_ == pytest.approx(truth, rel=0.1)
+    assert lad.lasso_path(form(X), y).params.iloc[-1, 1:].tolist() == pytest.approx(truth, rel=0.1)
+
+
+def test_a_distant_response_changes_no_choice_of_alpha():
+    X, y = data(100)
+    near, far = (LADRegressorCV(alphas=12).fit(X, np.r_[k, y[1:]]) for k in (1e3, 1e15))
+    assert far.alpha_ == pytest.approx(near.alpha_) and far.coef_ == pytest.approx(near.coef_)
+
+
+@pytest.mark.parametrize(
+    "terms, options",
+    [("s(a, 1)", {}), ("a", {"bounds": {"b": (-0.5, 9)}}), ("a", {"event": "flag"})],
+)
+def test_a_path_takes_the_other_options_of_a_fit(d, terms, options):
+    formula = f"y ~ {terms} + b + z"
+    path = lad.lasso_path(formula, d, 0.3, alphas=4, penalty={"b": 1, "z": 1}, **options)
+    assert not path.params.b.iloc[0] and path.params.b.iloc[-1] < -0.4
+    for alpha, found in path.params.iterrows():
+        own = lad.fit(formula, d, 0.3, alpha={"b": alpha, "z": alpha}, **options)
+        assert found.tolist() == pytest.approx(own.params) == path.at(alpha).params.tolist()
+
+
+def test_whatever_is_printed_of_a_lasso_says_so(d):
+    for fit in (lad.fit, lad.fit_quantiles, partial(lad.fit_groups, by="g")):
+        assert "lasso" in str(fit("y ~ a", d, alpha=0.1)) and "lasso" not in str(fit("y ~ a", d))

@@ -6,7 +6,7 @@
 __all__ = ['PHASES', 'Move', 'Table', 'Step', 'row_names', 'in_words', 'roles', 'lines_that_matter', 'step_table', 'Trace',
            'record']
 
-# %% ../../nbs/internals/methods/02_traces.ipynb #8710d304
+# %% ../../nbs/internals/methods/02_traces.ipynb #751876d7
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -15,12 +15,12 @@ from numbers import Integral
 from typing import NamedTuple
 
 from ._limits import refuse_work, work_limit
-from ..theory._certify import Certificate, certify
+from ..theory._certify import Certificate, certify, in_words
 from ..theory._edges import Breakpoint, Edge, Sides
 from ..theory._numbers import Point
 from ..theory._problem import Problem, label
 from ..theory._solution import ConvergenceError, Solution, exact_solution
-from ..theory._text import Html, html_table, show, show_point
+from ..theory._text import Html, html_table, plain_text, show, show_point
 
 # %% ../../nbs/internals/methods/02_traces.ipynb #e4111863
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Move:
         """How far the walk goes, in units of the edge's direction."""
         return Fraction(0) if self.stop is None else self.ahead[self.stop].at
 
-# %% ../../nbs/internals/methods/02_traces.ipynb #692ef97c
+# %% ../../nbs/internals/methods/02_traces.ipynb #d7935769
 class Table(NamedTuple):
     """A method's working. `owners` gives the problem's row for each line, if it has one.
 
@@ -88,7 +88,7 @@ class Step:
 
     def __repr__(self) -> str:
         where = f"x = {show_point(self.x)}, R = {show(self.objective)}"
-        return f"{where}, basis rows: {row_names(self.problem, self.basis)}"
+        return plain_text(f"{where}, basis rows: {row_names(self.problem, self.basis)}")
 
     def _repr_html_(self) -> Html:
         return step_table(self, caption=f"{self!r}. {self.note} {self.reason}")
@@ -153,7 +153,7 @@ def step_table(step: Step, caption: str = "", limit: int = 24) -> Html:
         width=9,
     )
 
-# %% ../../nbs/internals/methods/02_traces.ipynb #1c6dc5de
+# %% ../../nbs/internals/methods/02_traces.ipynb #f8ae7c2a
 @dataclass(frozen=True, repr=False)
 class Trace:
     """The record of an exact method: its `steps`, and the `certificate` of its last point.
@@ -182,16 +182,21 @@ class Trace:
         )
 
     def __repr__(self) -> str:
+        return plain_text(self._title())
+
+    def _title(self) -> str:
         ending = "" if self.outcome == "minimum" else f", {self.outcome}"
         cycles = f"{len(self.steps)} cycle{'s' * (len(self.steps) > 1)}"
-        return f"{self.method}, {cycles}{ending}: {self.certificate}"
+        return f"{self.method}, {cycles}{ending}: {in_words(self.certificate)}"
 
     def _repr_html_(self) -> Html:
         columns = ["cycle", "x", "R", "basis", "leaves", "passed", "enters"]
         lines = [[k + 1, *_outline(step)] for k, step in enumerate(self.steps)]
         notes = {k: step.note for k, step in enumerate(self.steps) if step.note}
         last = range(len(lines))[-5:]
-        return html_table(columns, lines, repr(self), limit=20, wanted=[*last, *notes], marks=notes)
+        return html_table(
+            columns, lines, self._title(), limit=20, wanted=[*last, *notes], marks=notes
+        )
 
 # %% ../../nbs/internals/methods/02_traces.ipynb #63b9ee4e
 def _outline(step: Step) -> list[Fraction | str]:

@@ -63,7 +63,7 @@ def small_search(stored: Stored, budget: Budget) -> Solution | None:
     candidate = Candidate(found.x, found.u, verdict.slack, found.basis, P.redundant, P)
     return answer(model, candidate, verdict, budget.spent) if is_proven else None
 
-# %% ../../nbs/3_solver/08_solve.ipynb #c8315d61
+# %% ../../nbs/3_solver/08_solve.ipynb #53801bb0
 def sparse_search(stored: Stored, budget: Budget) -> Solution | None:
     """The interior-point method."""
     from lad_nb.solver.sparse._search import by_interior_points
@@ -79,7 +79,8 @@ def working_set_search(stored: Stored, budget: Budget) -> Solution | None:
     from lad_nb.solver.sparse._working_set import by_working_set
 
     def solve_some(*rows: Any) -> Solution:
-        return minimise(read_model(*rows), budget, ROUTES[1:])
+        others = [route for route in ROUTES[1:] if route[1] is not working_set_search]
+        return minimise(read_model(*rows), budget, others)
 
     search = by_working_set(stored.sparse, solve_some)
     return run_on(NUMPY, partial(first_proven, stored.sparse, search, budget))

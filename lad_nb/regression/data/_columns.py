@@ -102,7 +102,7 @@ def absent(name: str, columns: list[str]) -> ValueError:
     quoting = "" if close[0].isidentifier() else " In a formula, put that name in backticks."
     return ValueError(f"The data have no column {name!r}. Did you mean {close[0]!r}?{quoting}")
 
-# %% ../../../nbs/internals/regression/data/02_columns.ipynb #cfba8471
+# %% ../../../nbs/internals/regression/data/02_columns.ipynb #657b87f4
 _NUMBER = r"[(<>]?[-+−–]?\s*[$]?\s*[-+−]?[.,]?\d[\d\s.,'’_]*(e[-+]?\d+)?\s*[%$‰]?\)?"
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([ T].*)?"
 _MISSING = r"[-–—.?]*|#?n[/.]?a\.?|nan|null|none|missing"
@@ -128,13 +128,18 @@ def _mostly(pattern: str, counts: pd.Series) -> bool:
 
 
 def _counts(column: pd.Series) -> pd.Series:
-    return column.dropna().astype(str).value_counts(sort=False)
+    """How often each value occurs, as text, in the order in which they first do."""
+    if pd.api.types.infer_dtype(column) != "string":
+        column = column.dropna().astype(str)
+    return column.value_counts(sort=False)
 
-# %% ../../../nbs/internals/regression/data/02_columns.ipynb #fd0265a4
-def refuse_disguised(column: pd.Series, name: str) -> None:
+# %% ../../../nbs/internals/regression/data/02_columns.ipynb #dec57040
+def refuse_disguised(column: pd.Series, name: str, counts: pd.Series | None = None) -> None:
     """Raise if a column would become categories but holds numbers, dates or durations."""
+    if column.dtype.kind in "fiub":
+        return
     kind, text = pd.api.types.infer_dtype(column), column.dtype == object
-    counts = _counts(column if text else column[:0])
+    counts = _counts(column if text else column[:0]) if counts is None else counts
     if column.dtype.kind == "m" or kind.startswith("timedelta"):
         raise ValueError(
             f"Column {name!r} holds durations. Convert it to a number in a unit of your choice, "
@@ -189,13 +194,12 @@ def _doubt(counts: pd.Series) -> str:
         return f"holds both {first!r} and {text!r}, which differ only in case or spacing"
     return ""
 
-# %% ../../../nbs/internals/regression/data/02_columns.ipynb #c950944e
+# %% ../../../nbs/internals/regression/data/02_columns.ipynb #f19d282b
 def check_categories(column: pd.Series, name: str) -> None:
     """Raise or warn if a column that was not declared as categories should not become them."""
-    refuse_disguised(column, name)
     if column.dtype != object:
-        return
-    counts = _counts(column)
+        return refuse_disguised(column, name)
+    refuse_disguised(column, name, counts := _counts(column))
     if padded := [text for text in counts.index if text != text.strip() and text.strip() in counts]:
         raise ValueError(
             f"Column {name!r} holds both {padded[0]!r} and {padded[0].strip()!r}. Tidy it with "

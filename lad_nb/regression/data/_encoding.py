@@ -92,9 +92,10 @@ def _names(predictors: Predictors, spec: Any) -> list[str]:
     times, columns = Counter(names), {a for a, v in predictors.variables.items() if not v.code}
     return [f"`{n}`" if times[n] > 1 and a in columns else n for a, n in zip(aliases, names)]
 
-# %% ../../../nbs/internals/regression/data/08_encoding.ipynb #8572d091
+# %% ../../../nbs/internals/regression/data/08_encoding.ipynb #78c69b6e
 def _spare_columns(width: int, variables: list[Values]) -> int:
-    splines = [v.data for v in variables if v.data.ndim == 2 and np.allclose(v.data.sum(axis=1), 1)]
+    several = [v.data.to_numpy() for v in variables if v.data.ndim == 2]
+    splines = [columns for columns in several if np.allclose(columns.sum(axis=1), 1)]
     return width - round(width * prod(1 - 1 / spline.shape[1] for spline in splines))
 
 
@@ -116,7 +117,7 @@ def _terms(predictors: Predictors, spec: Any, values: dict[str, Values]) -> list
             levels,
             size=f"{count:,} levels" if count else f"{width:,} coefficients",
             is_listed=spec.output != "sparse" or width <= MOST_LISTED,
-            spare=_spare_columns(width, [values[alias] for alias in levels]),
+            spare=_spare_columns(width, [values[alias] for alias in levels if alias in values]),
         )
         terms.append(found)
     return terms
@@ -208,7 +209,7 @@ def remember(
     states = {alias: values[alias].state for alias in predictors.variables}
     return Encoding(predictors, named, dtypes, None, states, training)
 
-# %% ../../../nbs/internals/regression/data/08_encoding.ipynb #546e59d0
+# %% ../../../nbs/internals/regression/data/08_encoding.ipynb #a513d4a7
 def learn(
     encoding: Encoding, values: dict[str, Values], rows: Array, y: Array, w: Array | None
 ) -> tuple[Array, list[str], list[Term], Encoding]:
@@ -216,7 +217,7 @@ def learn(
     predictors = encoding.predictors
     if not len(predictors.terms) and not predictors.variables:
         raise ValueError("The model has no terms, and no intercept")
-    kept = {alias: some if rows.all() else some.take(rows) for alias, some in values.items()}
+    kept = {alias: some.take(rows) for alias, some in values.items()}
     for alias, variable in predictors.variables.items():
         _refuse_unlisted(kept[alias])
         kept[alias] = _used_levels(kept[alias], variable.label)

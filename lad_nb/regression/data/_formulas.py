@@ -57,8 +57,8 @@ def columns_as_predictors(columns: list[str], intercept: bool) -> Predictors:
     factors += [Factor(alias, eval_method="lookup") for alias in variables]
     return Predictors(SimpleFormula([Term([factor]) for factor in factors]), variables)
 
-# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #6ba5c880
-def _warn_of_arithmetic(text: str, variables: dict[str, Variable], numeric: set[str]) -> None:
+# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #e310dffa
+def _warn_of_arithmetic(text: str, variables: dict[str, Variable], table: pd.DataFrame) -> None:
     """`text` is the right side, in aliases, with a space between its tokens."""
     v, said = f"({ALIAS})", []
     for a, power in re.findall(rf"{v} (?:\*\*|\^) (\d+)", re.sub(rf"\( {v} \)", r"\1", text)):
@@ -66,7 +66,8 @@ def _warn_of_arithmetic(text: str, variables: dict[str, Variable], numeric: set[
     for a, sign in re.findall(rf"{v} ([*:]) \1", text):
         said += [f"{a}{sign}{a} is just {a}. For the square, write I({a}**2)"]
     for a, b in re.findall(rf"{v} / {v}", text):
-        if a in numeric:
+        numbers = {name for name, dtype in table.dtypes.items() if dtype.kind in "fiu"}
+        if {*variables[a].columns} <= numbers and not variables[a].code.startswith("C("):
             said += [f"{a} / {b} means {a} + {a}:{b}. For the ratio, write I({a} / {b})"]
     for a, b in re.findall(rf"(?:({ALIAS}|\d+) )?- {v}", text):
         if text.count(b) == 1:
@@ -75,16 +76,17 @@ def _warn_of_arithmetic(text: str, variables: dict[str, Variable], numeric: set[
     for message in said:
         warn(f"In a formula, {labelled(message, variables)}.")
 
-# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #a4733713
+# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #9a3418f3
 def _refuse_numbers(text: str, variables: dict[str, Variable]) -> None:
     """Raise if a number multiplies or divides a term, or is anything but an intercept or order."""
     number, group = r"(?<![\w.])[\d.]+(?:e[-+]?\d+)?(?![\w.])", rf"(?:{ALIAS}|\( [^()]* \))"
-    times = r"(?:[*/]|%in%)-?"
+    times, power = r"(?:[*/]|%in%)-?", rf"(?: (?:\*\*|\^) {number})?"
     patterns = [
-        rf"(?<!\*\* )(?<!\^ ){number} (?:{times}|\*\*|\^) (?:{group}|{number}|\(.*\))",
+        rf"(?<!\*\* )(?<!\^ ){number} (?:{times}|\*\*|\^) (?:{group}|{number}|\(.*\)){power}",
         rf"(?:{group}|\(.*\)) {times} {number}",
         rf"{group} (?:\*\*|\^)(?:- {number}| \( [^()]* \)| \d*\.\d+)",
         rf"\( (?:{ALIAS} [-+] {number}|{number} [-+] {ALIAS}) \) (?:\*\*|\^) {number}",
+        rf"\( {ALIAS} [-+] {number} \) [*/] {group}",
         rf"{ALIAS} [-+] (?![01](?![\w.])){number}",
     ]
     for pattern in patterns:
@@ -198,7 +200,7 @@ def _in_aliases(
             words.append("%in%" if token.token == "in" else token.token)
     return " ".join(words), dict(known.values())
 
-# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #7fde0324
+# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #c2bb1570
 def _without_calls(terms: SimpleFormula, variables: dict[str, Variable]) -> SimpleFormula:
     """The terms that formulaic is to encode."""
     calls = {alias: v.call for alias, v in variables.items() if v.call}
@@ -234,9 +236,7 @@ def read_formula(
         ) from None
     if not isinstance(terms, SimpleFormula):
         raise ValueError(f"A formula needs one set of predictors, not {text!r}")
-    numbers = {name for name, dtype in table.dtypes.items() if dtype.kind in "fiu"}
-    numeric = {a for a, v in variables.items() if {*v.columns} <= numbers and v.code[:2] != "C("}
-    _warn_of_arithmetic(algebra, variables, numeric)
+    _warn_of_arithmetic(algebra, variables, table)
     held = {factor.expr for term in terms for factor in term.factors}
     variables = {alias: variable for alias, variable in variables.items() if alias in held}
     if any(variable[:3] == response[:3] for variable in variables.values()):

@@ -24,7 +24,7 @@ Errors = Literal["auto", "nid", "ker", "knn", "iid", "boot"]
 CLUSTERS = "cluster", "second cluster"
 CONSTRAINTS = "A_ub", "b_ub", "A_eq", "b_eq", "bounds"
 
-# %% ../../../nbs/internals/regression/data/14_specification.ipynb #569cc5a3
+# %% ../../../nbs/internals/regression/data/14_specification.ipynb #a475d72c
 class Specification(NamedTuple):
     """The options of a fit. All but the last two are as `lad.fit` takes them."""
 
@@ -43,7 +43,7 @@ class Specification(NamedTuple):
     @property
     def has_lasso(self) -> bool:
         """Whether alpha is anything but the plain 0."""
-        return not (isinstance(self.alpha, Real) and self.alpha == 0)
+        return not (isinstance(self.alpha, float | Real) and self.alpha == 0)
 
     @property
     def features(self) -> list[str]:

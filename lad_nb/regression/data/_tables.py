@@ -42,7 +42,7 @@ from ..matrices._matrix import Dense, Matrix, as_matrix, with_intercept
 from ...solver._interface import read_rows
 from ...theory._numbers import Array, as_csr, is_sparse, refuse_misaligned
 
-# %% ../../../nbs/internals/regression/data/11_tables.ipynb #f080665f
+# %% ../../../nbs/internals/regression/data/11_tables.ipynb #76362423
 def _events(column: pd.Series, name: str) -> Array:
     found = column.dropna().unique().tolist()
     if odd := [value for value in found if value not in (0, 1)]:
@@ -69,14 +69,14 @@ def beside_table(values: Any, name: str, table: pd.DataFrame, indexed: bool) -> 
         raise ValueError(
             f"{name} has shape {np.shape(values)}, but the data have {len(table)} rows{hint}"
         )
-    column = as_table(values, name).iloc[:, 0]
+    column = values if isinstance(values, pd.Series) else as_table(values, name).iloc[:, 0]
     if name in CLUSTERS:
         return np.where(column.isna(), np.nan, pd.factorize(column)[0])
     if name == "event":
         return _events(column.set_axis(table.index), getattr(values, "name", None) or "status")
     return numbers(column, name)
 
-# %% ../../../nbs/internals/regression/data/11_tables.ipynb #fd7cafa4
+# %% ../../../nbs/internals/regression/data/11_tables.ipynb #ad60cbc9
 class MissingValue(ValueError):
     """A gap, when the caller asked to be stopped by one."""
 
@@ -96,7 +96,12 @@ def _complete(gaps: list[tuple[str, Array]], index: pd.Index, missing: str) -> A
 
 def _undefined(variable: Variable, values: Values, columns: Columns) -> tuple[str, Any]:
     """In words and as a mask, the rows where an expression has no value although its data do."""
-    if not (variable.columns and values.gaps.any() and is_rowwise(variable, learnt=True)):
+    if not (
+        variable.code
+        and variable.columns
+        and values.gaps.any()
+        and is_rowwise(variable, learnt=True)
+    ):
         return "", False
     rows = values.gaps & np.all([columns[name].notna() for name in variable.columns], axis=0)
     if not rows.any():
@@ -213,13 +218,13 @@ def _checked_matrix(X: Any, names: Any, index: pd.Index, rows: Array, why: str) 
     warn(f"Dropped {np.sum(~rows):,} of {len(rows):,} rows, {why}.")
     return as_matrix(X, index[rows])
 
-# %% ../../../nbs/internals/regression/data/11_tables.ipynb #d8a69574
+# %% ../../../nbs/internals/regression/data/11_tables.ipynb #4c98b2c8
 def response_of(values: Values, response: Variable) -> Array:
     """The numbers of a variable that must be one numeric column."""
-    found = pd.DataFrame(values.data)
-    if found.shape[1] != 1:
+    data = values.data
+    if data.shape[1:] not in [(), (1,)]:
         raise ValueError(f"The response {response.label} must be one numeric column")
-    return numbers(found.iloc[:, 0], response.label)
+    return numbers(data if data.ndim == 1 else data.iloc[:, 0], response.label)
 
 # %% ../../../nbs/internals/regression/data/11_tables.ipynb #dd80086a
 def from_table(

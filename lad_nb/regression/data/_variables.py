@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['State', 'Values', 'same', 'sees_gaps', 'evaluate']
 
-# %% ../../../nbs/internals/regression/data/05_variables.ipynb #beb7fa30
+# %% ../../../nbs/internals/regression/data/05_variables.ipynb #4ba110ff
 import ast
 import re
 from collections.abc import Callable, Iterator
@@ -35,6 +35,8 @@ class Values(NamedTuple):
 
     def take(self, rows: Any) -> "Values":
         """The same, for some of the rows."""
+        if getattr(rows, "dtype", None) == np.dtype(bool) and rows.all():
+            return self
         data = self.data.iloc[rows].reset_index(drop=True)
         return self._replace(data=data, gaps=self.gaps[rows])
 
@@ -196,7 +198,7 @@ def _flags(variable: Variable, columns: Columns) -> Columns:
         if column.dtype.kind == "f" and column.dropna().isin([0, 1]).all()
     }
 
-# %% ../../../nbs/internals/regression/data/05_variables.ipynb #761face8
+# %% ../../../nbs/internals/regression/data/05_variables.ipynb #013759df
 def _failure(variable: Variable, columns: Columns, error: Exception) -> ValueError:
     for name in variable.columns if isinstance(error, TypeError) else ():
         refuse_disguised(columns[name], name)
@@ -221,7 +223,7 @@ def evaluate(variable: Variable, columns: Columns, state: State, used: Array) ->
     """A variable on all the rows. What `state` lacks is learnt from the rows marked as used."""
     if not variable.code:
         column = columns[variable.label].reset_index(drop=True)
-        return Values(column, column.isna().to_numpy(), state)
+        return Values(column, np.asarray(column.array.isna()), state)
     _refuse_lost(variable)
     seen, fills = sees_gaps(variable)
     blind = [columns[name].isna() for name in set(variable.columns) - seen]

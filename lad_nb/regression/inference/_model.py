@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DEPENDENCES', 'dependence_for', 'Model', 'model_of', 'read_model']
 
-# %% ../../../nbs/internals/regression/inference/07_model.ipynb #c11c9373
+# %% ../../../nbs/internals/regression/inference/07_model.ipynb #25ba1a80
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..estimators._kinds import estimator_for
 from ._clusters import Clusters
 from ._dependence import Dependence
 from ..terms._kinds import TERMS, with_options
+from ...theory._solution import cached
 
 DEPENDENCES: dict[str, type[Dependence]] = {CLUSTERED: Clusters}
 
@@ -27,7 +28,7 @@ def dependence_for(spec: Specification) -> Dependence:
     asked = (DEPENDENCES[feature] for feature in spec.features if feature in DEPENDENCES)
     return next(asked, Dependence)()
 
-# %% ../../../nbs/internals/regression/inference/07_model.ipynb #bbacb0ce
+# %% ../../../nbs/internals/regression/inference/07_model.ipynb #d6e3c351
 @dataclass(frozen=True, eq=False)
 class Model:
     """Everything about a fit but its quantile."""
@@ -36,11 +37,11 @@ class Model:
     spec: Specification
     draws: dict[float, Any] = field(default_factory=dict, init=False)  # Kept, by quantile.
 
-    @property
+    @cached
     def estimator(self) -> Estimator:
         return estimator_for(self.spec)
 
-    @property
+    @cached
     def dependence(self) -> Dependence:
         return dependence_for(self.spec)
 

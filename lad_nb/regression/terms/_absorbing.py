@@ -105,7 +105,7 @@ def _explain(term: Term, spare: Array, found: Dependency, design: Design) -> Ali
         return AliasedColumns(explained=own & spare)
     return AliasedColumns(unidentified=own & found.needed & any(term.levels.values()))
 
-# %% ../../../nbs/internals/regression/terms/06_absorbing.ipynb #57f2ad06
+# %% ../../../nbs/internals/regression/terms/06_absorbing.ipynb #7e246b9f
 def with_penalty_rows(design: Design) -> Design:
     """The design, with the rows of its penalties among the others, since they too determine."""
     n = len(design.names)
@@ -145,5 +145,7 @@ def set_aside(design: Design, estimate: Any) -> Design:
 
 def collinear(design: Any, estimate: Any) -> str:
     """The names of the columns that were set aside with no other explanation."""
+    if not estimate.redundant:
+        return ""
     plain = ~design.identified(estimate) & np.logical_not(design.aliased.explained)
-    return some_names(design.names[plain]) if estimate.redundant else ""
+    return some_names(design.names[plain])

@@ -95,11 +95,11 @@ def l1_problem(design: Design, lams: Any, w: Any = None) -> tuple[Any, Array, An
         return design.X.values, design.y, w
     return with_penalty(design.X, design.y, w, *penalty_rows(design, lams))
 
-# %% ../../../nbs/internals/regression/terms/01_penalised.ipynb #cfc71137
+# %% ../../../nbs/internals/regression/terms/01_penalised.ipynb #f5fbf136
 def inequalities(constraints: dict[str, Any], n: int) -> tuple[Any, Array]:
     """The sparse A_ub and the b_ub among some constraints on n coefficients."""
-    if sparse.issparse(rows := constraints.get("A_ub", sparse.csr_array((0, n)))):
-        return rows, np.ravel(constraints.get("b_ub", ()))
+    if not constraints:
+        return sparse.csr_array((0, n)), np.empty(0)
     return read_constraints(n, False, constraints).given("ub")
 
 

@@ -21,7 +21,7 @@ from ._penalised import Curve, PenalisedTerm
 from ._refinable import Pricing, Refinable
 from ...theory._numbers import Array
 
-# %% ../../../nbs/internals/regression/terms/05_smooth.ipynb #f21f3778
+# %% ../../../nbs/internals/regression/terms/05_smooth.ipynb #1aebb3f9
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BrokenLine(BasisTerm):
     """The columns of a broken line in one variable. They belong to the last of its knots."""
@@ -41,11 +41,17 @@ class BrokenLine(BasisTerm):
     def basis(self, values: Any) -> Any:
         return lines.linear_spline_basis(np.asarray(values, float), self.knots)[:, self.skipped :]
 
+    def on_all_columns(self, rows: Any, n: int) -> Any:
+        """Sparse rows that act on the values at the knots, as rows that act on n coefficients."""
+        entries = np.where(rows.indices < self.skipped, 0, rows.data)
+        columns = self.columns.start + np.maximum(rows.indices - self.skipped, 0)
+        found = sparse.csr_array((entries, columns, rows.indptr.copy()), (rows.shape[0], n))
+        found.eliminate_zeros()
+        return found
+
     def at_knots(self, n: int) -> Any:
         """The matrix that takes all n coefficients to the term's values at its knots."""
-        columns = np.arange(n)[self.columns]
-        starts = np.r_[np.zeros(self.skipped, int), np.arange(len(columns) + 1)]
-        return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(self.knots), n))
+        return self.on_all_columns(sparse.eye_array(len(self.knots), format="csr"), n)
 
     def by_knot(self, values: Array, first: Any) -> Array:
         """A value for each knot, from one for each column and one for a knot that has none."""
@@ -55,7 +61,7 @@ class BrokenLine(BasisTerm):
         knots = self.knots[self.by_knot(kept[self.columns], True)]
         return replace(super().on_columns(kept), knots=knots)
 
-# %% ../../../nbs/internals/regression/terms/05_smooth.ipynb #b707ff2d
+# %% ../../../nbs/internals/regression/terms/05_smooth.ipynb #2c2b9af9
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PenalisedLine(BrokenLine, PenalisedTerm):
     """A broken line that pays for its bends, and may have some shapes."""
@@ -72,7 +78,7 @@ class PenalisedLine(BrokenLine, PenalisedTerm):
         return [feature for feature, holds in has.items() if holds]
 
     def penalty(self, n: int) -> tuple[Any, Array]:
-        return lines.bends(self.knots) @ self.at_knots(n), np.ones(len(self.knots) - 2)
+        return self.on_all_columns(lines.bends(self.knots), n), np.ones(len(self.knots) - 2)
 
     def determining_rows(self, n: int) -> Any:
         rows = self.penalty(n)[0]
@@ -81,8 +87,8 @@ class PenalisedLine(BrokenLine, PenalisedTerm):
     def constraints(self, n: int) -> dict[str, Any]:
         if not self.shapes:
             return {}
-        rows = sparse.vstack([lines.shape_rows(self.knots, shape) for shape in self.shapes])
-        return {"A_ub": sparse.csr_array(rows @ self.at_knots(n)), "b_ub": np.zeros(rows.shape[0])}
+        rows = sparse.vstack([lines.shape_rows(self.knots, shape) for shape in self.shapes], "csr")
+        return {"A_ub": self.on_all_columns(rows, n), "b_ub": np.zeros(rows.shape[0])}
 
     def candidates(self, tau: float) -> Array:
         if self.lam is not None:
