@@ -51,12 +51,14 @@ bench: $(READY)
 	PYTHONPATH=tests:tools $(BIN)/python tests/benchmarks/run.py $(PARTS)
 	$(BIN)/python tools/notebooks.py run nbs/reference/*_benchmarks.ipynb nbs/4_regression/*_density.ipynb
 
-# The tests that need no notebook tools, on the lowest versions that settings.ini allows.
+# The quick tests that need no notebook tools, on the lowest versions that settings.ini allows.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet --editable . pytest hypothesis statsmodels distributed \
+	.venv-oldest/bin/python -m pip install --quiet --editable . distributed \
+		$$(grep -oE '(pytest[a-z-]*|hypothesis|statsmodels|polars|pyarrow|playwright|nbclient)==[0-9.]+' settings.ini) \
 		$$(grep -o '[][a-z,-]*>=[0-9a-z.]*' settings.ini | sed 's/>=/==/')
-	.venv-oldest/bin/python -m pytest -q -W ignore::DeprecationWarning \
+	.venv-oldest/bin/python -c 'import lad_nb; lad_nb.solve([1], [1], engine="numba")'
+	.venv-oldest/bin/python -m pytest -q -n 2 --dist worksteal -m 'not slow' -W ignore::DeprecationWarning \
 		$(addprefix --ignore=tests/test_,book.py browser.py package.py site.py)
 
 picture: $(READY)

@@ -8,6 +8,7 @@ from setuptools import find_namespace_packages, setup
 parser = ConfigParser()
 parser.read("settings.ini", encoding="utf-8")
 settings = parser["DEFAULT"]
+ON_INTEL_MACS = 'sys_platform == "darwin" and platform_machine == "x86_64"'
 
 setup(
     version=settings["version"],
@@ -18,7 +19,10 @@ setup(
     license=settings["license"],
     keywords=settings["keywords"],
     python_requires=f">={settings['min_python']}",
-    install_requires=settings["requirements"].split(),
+    install_requires=[
+        *settings["requirements"].split(),
+        *(f"{cap}; {ON_INTEL_MACS}" for cap in settings["intel_mac_requirements"].split()),
+    ],
     extras_require={
         extra: settings[f"{extra}_requirements"].split()
         for extra in ("sklearn", "dask", "pointer", "dev", "bench")

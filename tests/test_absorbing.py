@@ -139,3 +139,38 @@ def test_a_term_that_is_absorbed_but_for_rounding_is_not_significant(seed):
     fit = lad.fit("y ~ z + C(unit) + C(year)", table)
     dense = lad.fit(fit._design.X.dense(), table.y, intercept=False, se="knn")
     assert abs(fit.tvalues["z"]) < 3 and fit.bse["z"] == pytest.approx(dense.bse.iloc[1], rel=0.1)
+
+
+def test_a_factor_that_loses_its_baseline_keeps_its_other_contrasts():
+    rng = np.random.default_rng(0)
+    t = pd.DataFrame({"building": rng.choice([*"abcde"], 900), "y": rng.normal(size=900)})
+    t["style"] = np.where(t.building == "a", "duplex", rng.choice([*"stuvwxyz"], 900))
+    with pytest.warns(UserWarning, match=r"part of building \(building\[T.e\]\).* 4 .*, 3 remain"):
+        fit = lad.fit("y ~ style + building", t, se="ker")
+    rest = t[t.building != "a"].assign(building=lambda t: pd.Categorical(t.building, [*"ebcd"]))
+    expected, names = lad.fit("y ~ style + building", rest, se="ker"), fit.params.index[-4:-1]
+    assert fit.bse[names].tolist() == pytest.approx(expected.bse[names], rel=0.1)
+    assert np.isnan(fit.bse.iloc[-1])
+
+
+@pytest.mark.parametrize("spline, spare", [("cr(a, df=5)", 3), ("cc(a, df=4)", 3)])
+def test_a_spline_in_an_interaction_loses_only_its_spare_columns(spline, spare):
+    rng = np.random.default_rng(0)
+    t = pd.DataFrame(
+        {"a": rng.random(900), "g": rng.choice([*"pqr"], 900), "y": rng.normal(size=900)}
+    )
+    fit = lad.fit(f"y ~ g * {spline}", t)
+    assert fit.bse.isna().sum() == spare == len(fit.solution.redundant)
+
+
+def test_the_process_names_a_collinear_column():
+    with pytest.warns(UserWarning, match=r"collinear with earlier ones.*I\(2 \* x\)"):
+        lad.quantile_process("y ~ x + I(2 * x)", panel(5))
+
+
+@pytest.mark.parametrize("units, message", [(20, "collinear"), (160, "remove_data")])
+def test_an_absorbed_term_is_refused_in_words_without_the_rows(units, message):
+    with pytest.warns(UserWarning, match="absorbed"):
+        fit = lad.fit("y ~ group + C(unit)", panel(units))
+    with pytest.raises(ValueError, match=message):
+        fit.remove_data().t_test("group")

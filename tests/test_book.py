@@ -83,7 +83,7 @@ def test_a_chapter_is_stored_executed_and_clean(path):
 
 
 @pytest.mark.parametrize(
-    "path", [*chapters(), ROOT / "README.md", ROOT / "CONTRIBUTING.md"], ids=lambda path: path.stem
+    "path", [*chapters(), *sorted(ROOT.glob("*.md"))], ids=lambda path: path.stem
 )
 def test_links_resolve(path):
     if path.suffix == ".md":

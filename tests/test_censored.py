@@ -90,6 +90,9 @@ def test_a_level_that_runs_out_costs_only_its_own_coefficient():
     assert fit.predict().isna().tolist() == (both.g == "rare").tolist() and fit.solution.verify()
     with pytest.warns(UserWarning, match="censoring leaves it unidentified"):
         assert fit.bse.isna().tolist() == [False, False, True]
+    with pytest.warns(UserWarning, match=r"unidentified for g\[T.rare\]"):
+        shrunk = lad.fit("y ~ x + g", both, 0.7, event="died", alpha=1e-6).params
+    assert shrunk.tolist() == pytest.approx(fit.params, nan_ok=True)
     single = pd.concat([t.assign(died=True), rare[:1].assign(g="rare")], ignore_index=True)
     assert lad.fit("y ~ x + g", single, 0.9, event="died").params.equals(
         lad.fit("y ~ x + g", single, 0.9).params
@@ -209,3 +212,12 @@ def test_what_ignores_censoring_is_refused():
         with pytest.raises(ValueError, match="censored|event"):
             attempt()
     assert np.isnan(fits[0.2].aic)
+
+
+def test_a_fit_that_is_mostly_beyond_the_study_says_so():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 1000)
+    life = x + rng.normal(size=1000)
+    with pytest.warns(UserWarning, match="most of the fitted values lie beyond the longest"):
+        fit = lad.fit(x, np.minimum(life, 4), event=life <= 4)
+    assert fit.params.tolist() == pytest.approx([0, 1], abs=0.2)

@@ -154,3 +154,22 @@ def test_a_joint_test_of_many_restrictions_keeps_its_size(clusters, quantiles):
         fits = lad.fit_quantiles(X, y, taus, cluster=np.arange(600) % clusters)
         rejected.append(fits.test_equal_slopes().pvalue < 0.05)
     assert np.mean(rejected) <= 0.1
+
+
+def test_a_two_way_bootstrap_agrees_with_the_sandwich():
+    rng, (firm, year) = np.random.default_rng(0), np.divmod(np.arange(2000), 40)
+    x, noise = (rng.normal(size=50)[firm] + rng.normal(size=40)[year] for _ in range(2))
+    t = {"x": x, "y": x + noise + rng.normal(size=2000), "firm": firm, "year": year}
+    fit = lad.fit("y ~ x", t, cluster=["firm", "year"], se="boot", draws=300)
+    assert fit.bse.tolist() == pytest.approx(fit.with_errors().bse.tolist(), rel=0.2)
+    assert fit.bse.x > 1.15 * fit.with_errors("boot", cluster=firm).bse.x
+    with pytest.raises(ValueError, match="no one set of draws"):
+        fit.conf_int(method="percentile")
+
+
+def test_a_level_of_the_index_can_be_a_cluster():
+    wages, formula = lad.datasets.wages(), "log_wage ~ union"
+    panel, expected = wages.set_index(["person", "year"]), lad.fit(formula, wages, cluster="person")
+    assert lad.fit(formula, panel, cluster="person").bse.equals(expected.bse)
+    assert lad.fit(formula, panel).with_errors(cluster="person").bse.equals(expected.bse)
+    assert lad.fit(panel[["union"]], panel.log_wage, cluster="person").bse.equals(expected.bse)

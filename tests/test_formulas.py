@@ -343,3 +343,36 @@ def test_generated_formulas_and_tables(d, seed):
             assert "depends on the other rows" in str(error)
         else:
             assert predicted.to_dict() == pytest.approx(fit.fittedvalues[rows].to_dict())
+
+
+@pytest.mark.parametrize(
+    "arithmetic",
+    ["1/a", "1/(a+b)", "1/np.log(a)", "1/a**2", "a/2", "2*a", "a*1", "a**0.5", "a**-1"]
+    + ["(a-1)**2", "(a-1)*b", "(a+b)/2"],
+)
+def test_arithmetic_with_a_number_is_refused_and_the_advice_works(d, arithmetic):
+    with pytest.raises(ValueError, match="does no arithmetic") as said:
+        lad.fit(f"I(1/z) ~ k + {arithmetic}", d)
+    advice = str(said.value).partition("Write ")[2].rstrip(".")
+    column = eval(arithmetic, {"np": np, "a": d.a, "b": d.b})
+    expected = lad.fit("y ~ column", d.assign(column=column)).params
+    assert lad.fit(f"y ~ {advice}", d).params.tolist() == pytest.approx(expected.tolist())
+
+
+@pytest.mark.parametrize("formula", ["y ~ a | g", "y ~ a + (1 | g)"])
+def test_a_bar_is_told_what_to_write(d, formula):
+    with pytest.raises(ValueError, match=r"C\(unit\).*cluster=.*fit_groups"):
+        lad.fit(formula, d)
+
+
+def test_a_negative_value_under_a_logarithm_is_not_called_missing(d):
+    t, said = d.assign(a=np.r_[-3, d.a[1:]]), r"np.log\(a\) is undefined for a = -3.0, in row 0"
+    for attempt in (
+        lad.fit,
+        lambda formula, t: lad.fit_groups(f"{formula} + center(b)", t, "flag"),
+    ):
+        with pytest.warns(UserWarning, match=said) as found:
+            attempt("y ~ np.log(a)", t)
+        assert "missing" not in str(found[0].message)
+    with pytest.raises(ValueError, match=said):
+        lad.fit("y ~ np.log(a)", t, missing="raise")

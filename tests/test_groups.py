@@ -170,3 +170,76 @@ def test_on_dask(shops, formula, by):
 def test_bad_arguments(shops, call, kind, said):
     with pytest.raises(kind, match=said):
         call(shops)
+
+
+@pytest.mark.parametrize("formula", ["y ~ np.log(z)", "np.log(z) ~ x", "y ~ np.log(z) + center(x)"])
+def test_the_logarithm_of_zero_stops_only_the_fits_that_hold_it(shops, formula):
+    bad = shops.assign(z=shops.z.mask(shops.index == shops.index[100], 0))
+    with pytest.warns(UserWarning, match=r"1 group has a problem.*np.log\(z\) is infinite"):
+        found = lad.fit_groups(formula, bad, "shop").params
+    expected = lad.fit_groups(formula, shops, "shop").params
+    assert found.isna().all(axis=1).tolist() == (found.index == shops.shop.iloc[100]).tolist()
+    assert found.dropna().equals(expected.loc[found.dropna().index])
+    with pytest.warns(UserWarning, match="20 windows have a problem"):
+        rolling = lad.fit_rolling(formula, bad[70:130], 20).predictions
+    sound = lad.fit_rolling(formula, shops[70:130], 20).predictions[rolling.notna()]
+    assert rolling.dropna().tolist() == pytest.approx(sound.tolist())
+    assert len(sound) == 20 - formula.startswith("y")
+
+
+def test_keys_may_be_names_levels_or_labels(shops):
+    expected = lad.fit_groups("y ~ x", shops, ["shop", "year"]).params
+    for data, by in [
+        (shops, ["shop", shops.year]),
+        (shops.set_index("year"), ["shop", "year"]),
+        (shops.set_index(["shop", "year"]), ["shop", "year"]),
+        (dd.from_pandas(shops.set_index("year"), 2), ["shop", "year"]),
+    ]:
+        found = lad.fit_groups("y ~ x", data, by)
+        assert list(found) == expected.index.tolist() and np.allclose(found.params, expected)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + kind", "y ~ center(x) + kind"])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_each_row_is_predicted_by_its_own_group(shops, formula, lazy):
+    shops = shops.reset_index(drop=True)
+    fits = lad.fit_groups(formula, dd.from_pandas(shops, 3) if lazy else shops, ["shop", "year"])
+    expected = pd.concat([fits[k].predict(rows) for k, rows in shops.groupby(["shop", "year"])])
+    own = fits.predict().compute() if lazy else fits.predict()
+    assert own.tolist() == pytest.approx(expected.sort_index().tolist())
+    new = shops[:4].assign(
+        shop=[shops.shop[0], "z", None, "a"], kind=[shops.kind[0], "p", "p", "r"]
+    )
+    with pytest.warns(UserWarning, match="never saw") as said:
+        found = fits.predict(new)
+    assert found.tolist() == pytest.approx([own[0], *[np.nan] * 3], nan_ok=True) and len(said) == 2
+    by_labels = fits.predict(shops[["x", "kind"]], by=[shops.shop, shops.year])
+    assert by_labels.tolist() == pytest.approx(own.tolist())
+
+
+def test_the_options_of_a_fit_are_checked_at_once(shops):
+    gap = shops.assign(x=shops.x.mask(shops.index == shops.index[9]))
+    for formula in ("y ~ x", "y ~ center(x)"):
+        with pytest.raises(ValueError, match="is missing in row"):
+            lad.fit_groups(formula, gap, "shop", missing="raise")
+    with pytest.raises(TypeError, match="Write cluster="):
+        lad.fit_rolling("y ~ x", shops, 30, groups="shop")
+    with pytest.raises(ValueError, match="takes no cluster"):
+        lad.fit_groups("y ~ x", shops, "shop", se="iid", cluster="year")
+
+
+def test_labels_that_only_bear_a_columns_name_must_be_given_again(shops):
+    swapped = 4041 - shops.year
+    fits = lad.fit_groups("y ~ x", shops, swapped)
+    with pytest.raises(TypeError, match="give the new rows' labels"):
+        fits.predict(shops)
+    assert fits.predict(shops, by=swapped).equals(fits.predict())
+    assert lad.fit_groups("y ~ x", shops, shops.year).predict(shops).equals(fits.predict())
+
+
+def test_unused_categories_and_repeated_labels(shops):
+    unused = shops.astype({"shop": pd.CategoricalDtype([*"zabcd"])})
+    found, expected = (lad.fit_groups("y ~ x", t, "shop").conf_int() for t in (unused, shops))
+    assert found.to_dict() == expected.to_dict()
+    rolling = lad.fit_rolling("y ~ x", shops[:32].set_axis([7] * 32), 30)
+    assert [(key, fit.params.x) for key, fit in rolling.items()] == [*rolling.params.x.items()]

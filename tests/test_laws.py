@@ -116,7 +116,9 @@ def test_units(model):
     if "bounds" in model.names:
         options["bounds"] = {"z": (None, 0.5e-2)}
     expected, found = model.fit(t), model.fit(other, (5.02e6, 5.04e6), **options)
-    assert 1e5 * (found.predict(other).to_numpy() - 3) == pytest.approx(expected.predict(t), abs=1e-5)
+    assert 1e5 * (found.predict(other).to_numpy() - 3) == pytest.approx(
+        expected.predict(t), abs=1e-5
+    )
     assert found.smooths.edf.tolist() == expected.smooths.edf.tolist()
     assert found.smooths.lam.tolist() == pytest.approx(1e4 * expected.smooths.lam)
 
@@ -254,7 +256,10 @@ def sample_of(population, rng, model):
 def test_coverage(terms, options):
     """The panel of wages is the population, and its own coefficients are the truth."""
     population, rng, covered = lad.datasets.wages(), np.random.default_rng(0), []
-    formula, slopes = f"log_wage ~ union + married + education + {terms}", slice("union", "education")
+    formula, slopes = (
+        f"log_wage ~ union + married + education + {terms}",
+        slice("union", "education"),
+    )
     truth = lad.fit(formula, population, 0.4).params[slopes]
     for _ in range(100):
         t = sample_of(population, rng, options)

@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import Distribution
 
 import pytest
 from downloads import build_wheel
+from packaging.requirements import Requirement
 
 pytestmark = pytest.mark.slow
 
@@ -117,3 +119,15 @@ def test_nowhere_to_write(solver, run, tmp_path):
     (tmp_path / "cache").touch()
     printed = run(LARGE)
     assert printed.count(FAULT) == 1 and "set NUMBA_CACHE_DIR" in printed
+
+
+@pytest.mark.parametrize(
+    "system, machine, is_capped",
+    [("darwin", "x86_64", True), ("darwin", "arm64", False), ("linux", "x86_64", False)],
+)
+def test_numba_is_capped_only_where_it_has_no_newer_wheel(solver, system, machine, is_capped):
+    wanted = map(Requirement, Distribution.at(next(solver.parents[1].glob("*.dist-info"))).requires)
+    here = {"sys_platform": system, "platform_machine": machine, "extra": ""}
+    limits = [r for r in wanted if r.name == "numba" and (not r.marker or r.marker.evaluate(here))]
+    assert all("0.62.1" in limit.specifier for limit in limits)
+    assert all("0.63.0" in limit.specifier for limit in limits) != is_capped

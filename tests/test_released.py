@@ -15,7 +15,7 @@ import pytest
 from sklearn.base import clone
 
 import lad_nb as lad
-from lad_nb.sklearn import LADRegressor
+from lad_nb.sklearn import LADRegressor, LADRegressorCV
 
 DATA = Path(__file__).parent / "data"
 
@@ -48,10 +48,12 @@ def members(thing):
 
 
 def public_names():
-    things = {name: getattr(lad, name) for name in lad.__all__} | {"LADRegressor": LADRegressor}
+    things = {name: getattr(lad, name) for name in lad.__all__}
+    things |= {"LADRegressor": LADRegressor, "LADRegressorCV": LADRegressorCV}
     for name, thing in list(things.items()):
         things |= {f"{name}.{member}": getattr(thing, member, None) for member in members(thing)}
-    made_for_users = (lad.Fit, lad.QuantileFits, lad.QuantileProcess)
+    made_for_users = (lad.Fit, lad.QuantileFits, lad.QuantileProcess, lad.LassoPath)
+    made_for_users += (lad.GroupFits, lad.RollingFits)
     return {
         name: None if any(thing is kind for kind in made_for_users) else arguments(thing)
         for name, thing in things.items()
@@ -63,6 +65,10 @@ def test_every_released_name_and_argument_is_in_place():
     assert len(released) > 100 and released.keys() <= now.keys()
     for name, before in released.items():
         if before is not None:
+            # No caller can see the name of a function's ** argument.
+            before, now[name] = (
+                [re.sub(r"^\*\*\w+", "**", a) for a in x] for x in (before, now[name])
+            )
             added = [argument for argument in now[name] if argument not in before]
             assert [argument for argument in now[name] if argument in before] == before, name
             assert all(re.match(r"\*(\*|\w+=)", argument) for argument in added), name
@@ -70,12 +76,16 @@ def test_every_released_name_and_argument_is_in_place():
 
 @pytest.mark.skipif(np.__version__ < "2", reason="The pickle holds NumPy 2's arrays")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("release", ["0.1.0", "fb2ddbc"])
-def test_an_estimator_pickled_with_a_release(release):
+@pytest.mark.parametrize(
+    "kind, release",
+    [(LADRegressor, release) for release in ("0.1.0", "fb2ddbc", "e30280b")]
+    + [(LADRegressorCV, "e30280b")],
+)
+def test_an_estimator_pickled_with_a_release(kind, release):
     engel = lad.datasets.engel()
     X, y = engel[["income"]].to_numpy(), engel.foodexp.to_numpy()
-    old = pickle.loads((DATA / f"LADRegressor-{release}.pickle").read_bytes())
-    new = LADRegressor(quantile=0.75).fit(X, y)
+    old = pickle.loads((DATA / f"{kind.__name__}-{release}.pickle").read_bytes())
+    new = kind(quantile=0.75).fit(X, y)
     assert old.get_params() == new.get_params() and repr(old) == repr(new)
     for model in (old, clone(old).fit(X, y), pickle.loads(pickle.dumps(old)).fit(X, y)):
         assert model.predict(X) == pytest.approx(new.predict(X), rel=1e-12)

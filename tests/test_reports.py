@@ -1,10 +1,12 @@
 """Tables in three formats, and the pictures of several quantiles."""
 
+import io
 import re
 import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lad_nb as lad
@@ -145,3 +147,39 @@ def test_params_chooses_the_panels(d):
         with pytest.raises(ValueError, match="params names 'b'"):
             result.plot(params="b")
     assert list(fits.plot(params="a").axes[0].lines[1].get_ydata()) == fits.params.a.tolist()
+
+
+def test_a_spline_of_statsmodels_stands_beside_the_same_columns_of_ours(d):
+    smf, formula = pytest.importorskip("statsmodels.formula.api"), "y ~ g * bs(a, df=3)"
+    d = pd.concat([d.assign(y=d.y + d.z * k / 9, a=d.a + d.z * k / 99) for k in range(5)])
+    fits = [
+        lad.fit(formula, d, 0.43),
+        smf.quantreg(formula, d).fit(0.43, max_iter=9999, p_tol=1e-9),
+    ]
+    rows = [row for row in lad.summary_col(fits, float_format="%.2f")._rows if "bs(" in row[0]]
+    assert len(rows) == 9 and all(ours == theirs for _, ours, theirs in rows)
+
+
+def test_mixed_and_survival_models_of_statsmodels():
+    smf, wages = pytest.importorskip("statsmodels.formula.api"), lad.datasets.wages()[:800]
+    mixed = smf.mixedlm("log_wage ~ union", wages, groups="person").fit()
+    cox = smf.phreg("np.exp(log_wage) ~ union", wages).fit()
+    rows = {name: cells for name, *cells in lad.summary_col([mixed, cox])._rows}
+    assert float(rows["person Var"][0]) == pytest.approx(mixed.cov_re.iloc[0, 0], rel=1e-3)
+    assert float(rows["union"][1]) == pytest.approx(cox.params[0], rel=1e-3)
+    assert rows["rows"] == ["800", "800"]
+
+
+def test_everything_prints_on_windows(d):
+    fits, trace = lad.fit_quantiles("y ~ b", d, [0.4, 0.6]), lad.rhodes(lad.examples.rhodes())
+    fit, stream = fits[0.4], io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    results = [fit, fit.summary(), fit.solution, fit.t_test("b = -1"), fits, fits.summary()]
+    results += [fits.test_equal_slopes(), lad.summary_col(fits), lad.lasso_path("y ~ b", d)]
+    print(*results, trace, trace.steps[0], trace.certificate, file=stream)
+    assert stream.buffer.getvalue().count(b"at tau = 0.4") == 3
+
+
+def test_a_name_with_a_line_break_keeps_to_its_row(d):
+    broken, plain = (lad.fit(d.a.rename(name), d.y) for name in ("size\n(m2)", "size (m2)"))
+    assert str(broken.summary()) == str(plain.summary())
+    assert str(lad.summary_col(broken)) == str(lad.summary_col(plain))

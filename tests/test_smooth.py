@@ -187,6 +187,7 @@ def test_a_plot_draws_each_term():
         ("y ~ s(x):g", "interaction"),
         ("y ~ s(x, v)", "one variable"),
         ("y ~ s(x, k=5)", "unexpected keyword argument 'k'"),
+        ("y ~ s(x, lambda=1)", r"Write s\(x, lam=...\), with half"),
         ("y ~ s()", "one variable"),
         ("y ~ s(x, lam=-1)", "lam must be"),
         ("y ~ s(x, shape='up')", "shape must be"),
@@ -273,3 +274,58 @@ def test_a_factor_still_sets_a_term_aside_beside_a_shape():
     with pytest.warns(UserWarning, match="flag is absorbed by g") as said:
         fit = lad.fit("y ~ flag + g + s(x, 1, 'concave')", t)
     assert len(said) == 1 and fit.params["flag"] == 0 and fit.solution.verify()
+
+
+def sine(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 10, 300)
+    return pd.DataFrame({"x": x, "y": np.sin(x) + rng.normal(0, 0.2, 300)})
+
+
+@pytest.mark.parametrize("typed", [[999], [-999, 500, 999_999_999]], ids=len)
+def test_a_mistyped_x_does_not_spoil_the_choice(typed):
+    t = sine(0)
+    fit = lad.fit("y ~ s(x)", t.assign(x=np.r_[typed, t.x[len(typed) :]]))
+    assert (fit.fittedvalues - np.sin(t.x))[
+        3:
+    ].abs().mean() < 0.06 and fit.smooths.knots.item() == 300
+
+
+def test_a_distant_response_changes_no_count_of_degrees_of_freedom():
+    t = sine(1)
+    fits = [lad.fit("y ~ s(x, lam=0.1)", t.assign(y=np.r_[k, t.y[1:]])) for k in (1e3, 1e11)]
+    assert fits[0].smooths.edf.item() == fits[1].smooths.edf.item() > 10
+
+
+def test_folds_hold_out_whole_clusters_unless_each_has_its_own_effect():
+    rng, subject, edfs = np.random.default_rng(0), np.arange(640) // 8, []
+    for _ in range(5):
+        x, level = rng.uniform(0, 10, 80)[subject], rng.normal(size=80)[subject]
+        t = {"x": x, "y": x + level + rng.normal(0, 0.3, 640), "subject": subject}
+        edfs.append(lad.fit("y ~ s(x)", t, cluster="subject").smooths.edf.item())
+    assert max(edfs) <= 3
+    t = sine(0).assign(subject=np.arange(300) // 15)
+    within = lad.fit("y ~ s(x) + C(subject)", t, cluster="subject")
+    assert within.smooths.equals(lad.fit("y ~ s(x) + C(subject)", t).smooths)
+
+
+def test_rows_that_are_tied_by_chance_still_count():
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 12, 5000)
+    t = pd.DataFrame({"x": x, "y": (3 * (x == 5) + rng.normal(size=5000)).round()})
+    counted = t.value_counts().reset_index()
+    for fit in lad.fit("y ~ s(x)", t), lad.fit("y ~ s(x)", counted, weights="count"):
+        assert fit.predict({"x": [4, 5, 6]}).tolist() == pytest.approx([0, 3, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": "k"}, {"cluster": ["k", "j"]}])
+def test_ordinary_terms_can_be_compared_across_quantiles(options):
+    t = table(1500).assign(k=np.arange(1500) // 5, j=np.arange(1500) % 100)
+    smooth, spline = (
+        lad.fit_quantiles(f"y ~ {curve} + z", t, [0.3, 0.7], se="knn", **options)
+        for curve in ("s(x, 2)", "bs(x, df=8)")
+    )
+    found, expected = (fits.t_test("z[0.3] = z[0.7]") for fits in (smooth, spline))
+    assert found.sd == pytest.approx(expected.sd, rel=0.25)
+    assert smooth.test_equal_slopes().fvalue == pytest.approx(found.tvalue**2, rel=0.01)
+    assert smooth.cov_params().loc[(0.3, "z"), (0.3, "z")] == pytest.approx(smooth.bse.z[0.3] ** 2)

@@ -6,7 +6,7 @@
 __all__ = ['PHASES', 'Move', 'Table', 'Step', 'row_names', 'in_words', 'roles', 'lines_that_matter', 'step_table', 'Trace',
            'record']
 
-# %% ../../nbs/internals/methods/02_traces.ipynb #751876d7
+# %% ../../nbs/internals/methods/02_traces.ipynb #c6d20488
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -15,7 +15,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from ._limits import refuse_work, work_limit
-from ..theory._certify import Certificate, certify, in_words
+from ..theory._certify import Certificate, certify, verdict_of
 from ..theory._edges import Breakpoint, Edge, Sides
 from ..theory._numbers import Point
 from ..theory._problem import Problem, label
@@ -153,7 +153,7 @@ def step_table(step: Step, caption: str = "", limit: int = 24) -> Html:
         width=9,
     )
 
-# %% ../../nbs/internals/methods/02_traces.ipynb #f8ae7c2a
+# %% ../../nbs/internals/methods/02_traces.ipynb #be4c4122
 @dataclass(frozen=True, repr=False)
 class Trace:
     """The record of an exact method: its `steps`, and the `certificate` of its last point.
@@ -187,7 +187,7 @@ class Trace:
     def _title(self) -> str:
         ending = "" if self.outcome == "minimum" else f", {self.outcome}"
         cycles = f"{len(self.steps)} cycle{'s' * (len(self.steps) > 1)}"
-        return f"{self.method}, {cycles}{ending}: {in_words(self.certificate)}"
+        return f"{self.method}, {cycles}{ending}: {verdict_of(self.certificate)}"
 
     def _repr_html_(self) -> Html:
         columns = ["cycle", "x", "R", "basis", "leaves", "passed", "enters"]

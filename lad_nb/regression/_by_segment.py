@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['SegmentTables', 'BySegment']
 
-# %% ../../nbs/internals/regression/05_by_segment.ipynb #70357dfd
-from collections.abc import Callable, Iterator, Mapping
+# %% ../../nbs/internals/regression/05_by_segment.ipynb #495b5da2
+from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -110,7 +110,7 @@ class SegmentTables(FitCollection):
             title += f", with {' and '.join(kinds)}"
         return plain_text(f"{title}\n{self.params}")
 
-# %% ../../nbs/internals/regression/05_by_segment.ipynb #47dbcfa7
+# %% ../../nbs/internals/regression/05_by_segment.ipynb #7b05c9f0
 class BySegment(SegmentTables, Mapping[Any, Any]):
     """The same, as a mapping from each key to its fit."""
 
@@ -132,6 +132,14 @@ class BySegment(SegmentTables, Mapping[Any, Any]):
             raise KeyError(f"{key!r} is the label of {len(places)} {self._unit}s")
         return self._whole_fit(places[0])
 
+    def values(self) -> Any:
+        """Each fit in turn, even if some keys are the same."""
+        return _InOrder(self)
+
+    def items(self) -> Any:
+        """Each key with its fit."""
+        return _PairsInOrder(self)
+
     def _whole_fit(self, place: int) -> Fit | QuantileFits:
         recipe, piece = self._recipe, int(self._firsts.searchsorted(place, "right")) - 1
         rows = self._pieces.rows(piece, int(place - self._firsts[piece]))
@@ -148,6 +156,20 @@ class BySegment(SegmentTables, Mapping[Any, Any]):
         values = np.stack([self._like_params(some, found)[names] for some in numbers], axis=-1)
         taus = self._recipe.taus
         return self._keys, taus, names, values.reshape(len(self), len(taus), len(names), 3)
+
+# %% ../../nbs/internals/regression/05_by_segment.ipynb #58790900
+class _InOrder(ValuesView[Any]):
+    _mapping: BySegment
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._mapping._whole_fit, self._mapping._order)
+
+
+class _PairsInOrder(ItemsView[Any, Any]):
+    _mapping: BySegment
+
+    def __iter__(self) -> Iterator[Any]:
+        return zip(self._mapping, self._mapping.values())
 
 
 def _layout_of(names: pd.Index) -> Layout:

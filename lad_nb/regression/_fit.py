@@ -50,7 +50,7 @@ def fit_model(model: Model, taus: Sequence[float], lams: Sequence[Lams] = ()) ->
     estimates = adjusted(estimates, design, model.estimator, model.spec)
     return [Fitted(model, estimate) for estimate in estimates]
 
-# %% ../../nbs/4_regression/06_fit.ipynb #49034017
+# %% ../../nbs/4_regression/06_fit.ipynb #4a8c07a6
 def fit(
     formula_or_X: Any,
     data_or_y: Any = None,
@@ -84,7 +84,8 @@ def fit(
     A formula is evaluated as Python. `data=` is another name for its table. X may be sparse.
     The table, or X and y, may be Dask's: results with a value for each row then stay lazy.
 
-    weights     one a row, or the name of a column or of a level of the index
+    weights     one a row, or the name of a column or of a level of the index. For the
+                coefficients a weight of 3 is three rows, but for their errors it is still one
     se          how standard errors are estimated, on first use. "auto" is "nid" where that is
                 sound, and otherwise "knn". "nid" allows a spread that differs from row to row,
                 "ker" and "knn" do so with a kernel, "iid" assumes the same spread everywhere, and
@@ -93,7 +94,7 @@ def fit(
     missing     "drop" rows with missing values, with a warning, or "raise"
     A_ub, b_ub, A_eq, b_eq, bounds
                 constraints as for `solve`, on the coefficients in the order of `params`.
-                `bounds` may also map names to pairs
+                `bounds` may also map the names of coefficients or terms to pairs
     cluster     groups of rows that are not independent: a column's name, or a label for each row.
                 A list of two gives two-way clusters. The bootstrap resamples clusters whole, and
                 cross-validation holds them out whole

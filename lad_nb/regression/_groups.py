@@ -77,7 +77,7 @@ class GroupPredictor(NamedTuple):
             )
         return self.at_places(table, places)
 
-# %% ../../nbs/internals/regression/06_groups.ipynb #8a34c77c
+# %% ../../nbs/internals/regression/06_groups.ipynb #63e52b38
 class GroupFits(BySegment):
     """The result of `lad.fit_groups`: a mapping from each group to its `Fit`, made on demand.
 
@@ -100,6 +100,8 @@ class GroupFits(BySegment):
             piece = self._pieces[0]
             places = np.repeat(np.arange(len(keys)), piece.stops - piece.starts)
             return predictor.at_places(piece.table, places).iloc[piece.order.argsort()]
+        if by is None and not self._pieces.by_name:
+            raise TypeError("The groups were given by labels, so give the new rows' labels: by=...")
         return on_table(new, partial(predictor.predict, list(keys.names) if by is None else by))
 
     def plot(self, alpha: float = 0.05, *, params: Any = None) -> "Figure":

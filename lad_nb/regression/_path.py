@@ -92,7 +92,7 @@ def along_path(model: Model, tau: float, shares: Array, lams: Lams, alphas: Arra
         estimator, np.array([one.x for one in each]), None, [one.known for one in each]
     )
 
-# %% ../../nbs/internals/regression/03_path.ipynb #932640fd
+# %% ../../nbs/internals/regression/03_path.ipynb #058aed8f
 class LassoPath(FitCollection):
     """The result of `lad.lasso_path`. Its tables have a row for each alpha, from the largest down.
 
@@ -104,10 +104,16 @@ class LassoPath(FitCollection):
     _unit = "alpha"
 
     def __init__(self, model: Model, tau: float, shares: Array, lams: Lams, alphas: Array) -> None:
-        self.tau, self._model, self._shares, self._lams = tau, model, shares, lams
+        self._model, self._tau = model, tau
+        self._shares, self._lams = shares, lams
         self._predictor = along_path(model, tau, shares, lams, alphas)
         x = self._predictor.coefficients()
         self._params = pd.DataFrame(x, pd.Index(alphas, name="alpha"), model.design.names)
+
+    @property
+    def tau(self) -> float:
+        """The quantile."""
+        return self._tau
 
     @property
     def params(self) -> pd.DataFrame:

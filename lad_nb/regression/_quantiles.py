@@ -244,7 +244,7 @@ class Scores(Forecasts):
             coverage, conformal_margin(y, band[:, 0], band[:, 1], coverage), fitted
         )
 
-# %% ../../nbs/internals/regression/01_quantiles.ipynb #faa88449
+# %% ../../nbs/internals/regression/01_quantiles.ipynb #3f8a6e69
 class QuantileFits(Scores):
     """The result of `lad.fit_quantiles`: a mapping from each quantile to its `Fit`.
 
@@ -261,8 +261,8 @@ class QuantileFits(Scores):
     @property
     def solution(self) -> Solution | None:
         """The proven answer to the joint problem of a noncrossing fit, and otherwise None."""
-        joint = (fit.estimate.proof for fit in self._fitted if fit.estimate.errors_from)
-        return next(joint, None)
+        proofs = (fit.estimate.proof for fit in self._fitted if fit.model.spec.noncrossing)
+        return next(filter(None, proofs), None)
 
     def with_errors(self, se: Errors = "auto", **options: Any) -> "QuantileFits":
         """The same fits with another estimator of their errors, as in `Fit.with_errors`."""

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['about_walk', 'about_exchange', 'about_ending', 'about_start', 'narrate']
 
-# %% ../../nbs/internals/widgets/06_words.ipynb #3e51aa27
+# %% ../../nbs/internals/widgets/06_words.ipynb #e2401d5b
 from ..methods._cycles import arrive
 from ..methods._trace import Move, Step, in_words
-from ..theory._certify import Certificate, in_words
+from ..theory._certify import Certificate, verdict_of
 from ..theory._text import show, show_point
 
 # %% ../../nbs/internals/widgets/06_words.ipynb #a56aad8c
@@ -50,16 +50,16 @@ def about_exchange(step: Step, move: Move) -> str:
         return f"{change}, and R stays at {show(after)}."
     return f"{change}, and R falls from {show(step.objective)} to {show(after)}."
 
-# %% ../../nbs/internals/widgets/06_words.ipynb #0a46ed29
+# %% ../../nbs/internals/widgets/06_words.ipynb #b1f4f726
 def about_ending(certificate: Certificate) -> str:
     """The verdict on the last point, with its proof."""
     if certificate.dual is None:
-        return in_words(certificate)
+        return verdict_of(certificate)
     balance = "add up to zero, so no x can have R"
     if certificate.dual_ub:
         balance = "balance the constraints, whose own weights may be any size. So R cannot go"
     return (
-        f"{in_words(certificate)} The dual u proves that none is lower: "
+        f"{verdict_of(certificate)} The dual u proves that none is lower: "
         "these weights, from −1 to 1, make "
         f"the rows of A {balance} below u·r = {show(certificate.objective)}."
     )

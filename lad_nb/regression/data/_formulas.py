@@ -125,7 +125,7 @@ def _read_call(
         raise ValueError(f"In {label}, {fault}. {kind.usage}") from None
     return read_expression(inner, table, scope)._replace(label=label, call=settings)
 
-# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #c60b6600
+# %% ../../../nbs/internals/regression/data/04_formulas.ipynb #d9310535
 def _variable(
     token: Any, table: pd.DataFrame, scope: Mapping[str, Any], kinds: TermKinds
 ) -> Variable:
@@ -168,8 +168,9 @@ def _sides(text: str) -> tuple[Any, list[Any]]:
     right[0].token = right[0].token[1:]  # The tokenizer joins "~" to a sign that follows it.
     if any(sign.startswith("|") for sign in signs):
         raise ValueError(
-            "A formula needs one set of predictors, and has no |. For an effect of each unit, write + C(unit). For errors that "
-            "allow for the units, pass cluster='unit'. For a fit of each, use lad.fit_groups."
+            "A formula needs one set of predictors, and has no |. For an effect of each unit, "
+            "write + C(unit). For errors that allow for the units, pass cluster='unit'. "
+            "For a fit of each, use lad.fit_groups."
         )
     for first, second in zip(right, right[1:]):
         if first.kind.value == second.kind.value == "name":

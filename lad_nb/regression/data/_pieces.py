@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Needed', 'PLACE', 'Piece', 'Pieces', 'in_windows', 'group_labels', 'sorted_by', 'sample_of', 'in_groups', 'on_table']
 
-# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #5427c8f1
+# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #9805993e
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -42,6 +42,7 @@ class Pieces(list[Any]):
     """Pieces, or Dask's promises of them."""
 
     lazy_table: Any = None  # The Dask table that they are cut from, if any.
+    by_name = True  # Whether the names of the keys find the groups in another table.
 
     def each(self, work: Callable[[Piece], Any]) -> list[Any]:
         """The result of some work on each piece, where it lies. Empty ones are dropped."""
@@ -77,7 +78,7 @@ def in_windows(table: pd.DataFrame, window: int) -> Pieces:
     stops = np.arange(window, len(table) + 1)
     return Pieces([Piece(table, table.index[window - 1 :], stops - window, stops)])
 
-# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #c40e70c1
+# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #c48285d1
 def _keys(by: Any, table: pd.DataFrame) -> list[Any]:
     """The keys that `by` gives."""
     if not isinstance(by, list | tuple) or not by:
@@ -110,6 +111,19 @@ def group_labels(table: pd.DataFrame, by: Any) -> tuple[list[str], list[Any]]:
         labels.append(pd.Series(key).array)
     return names, labels
 
+
+def _is_a_column(key: Any, table: pd.DataFrame) -> bool:
+    """Whether a key is one of the table's own. `data.year % 2` has a column's name, and is not."""
+    name = getattr(key, "name", None)
+    if (
+        isinstance(key, str)
+        or not isinstance(name, str)
+        or name not in [*table, *table.index.names]
+    ):
+        return isinstance(key, str)
+    ours, theirs = (pd.Series(group_labels(table, k)[1][0]) for k in (name, key))
+    return ours.equals(theirs)
+
 # %% ../../../nbs/internals/regression/data/15_pieces.ipynb #a091f424
 Needed = Callable[[pd.DataFrame], pd.DataFrame]
 
@@ -125,7 +139,7 @@ def sorted_by(table: pd.DataFrame, by: Any, needed: Needed) -> Piece:
     starts = stops - sizes.to_numpy()
     return Piece(needed(table).iloc[order], sizes.index.set_names(names), starts, stops, order)
 
-# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #90886ac5
+# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #92dcb538
 PLACE = "(place)"
 
 
@@ -151,7 +165,9 @@ def _restored(table: pd.DataFrame, by: Any, needed: Needed) -> Piece:
 def in_groups(data: Any, table: pd.DataFrame, by: Any, needed: Needed) -> Pieces:
     """The groups of some data, given `sample_of` them as a DataFrame."""
     if not is_dask(data):
-        return Pieces([sorted_by(table, by, needed)])
+        pieces = Pieces([sorted_by(table, by, needed)])
+        pieces.by_name = all(_is_a_column(key, table) for key in _keys(by, table))
+        return pieces
     from dask import delayed
 
     names = list(by) if isinstance(by, list | tuple) else [by]

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['FAR', 'Solver', 'GRID', 'kaplan_meier', 'Times', 'odds_of', 'identified', 'peng_huang_path']
 
-# %% ../../../nbs/5_models/04_censored.ipynb #f9fab6f4
+# %% ../../../nbs/5_models/04_censored.ipynb #19d5d87f
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ._estimate import Refits
+from ..matrices._matrix import as_matrix
 from ...solver._interface import AT_ZERO
 from ...theory._numbers import Array
 
@@ -24,7 +25,7 @@ def kaplan_meier(y: Array, event: Array, W: Array) -> Array:
     survivors = np.cumprod(1 - w * event[order] / np.where(at_risk > 0, at_risk, 1), axis=1)
     return 1 - survivors[:, order.argsort()]
 
-# %% ../../../nbs/5_models/04_censored.ipynb #1c4b6e95
+# %% ../../../nbs/5_models/04_censored.ipynb #dadf88fd
 FAR = 1e6  # How far above the last death we put the censored rows, in ranges of the deaths.
 
 
@@ -41,6 +42,11 @@ class Times:
         """The weights of the ordinary fit. Each row of W and of the odds is a fit of its own."""
         return W * np.where(self.event, 1, odds * ((1 - tau) / tau))
 
+    def rank(self, w: Array) -> int:
+        """The rank of the rows that have weight."""
+        n = self.X.shape[1]
+        return n - len(as_matrix(self.X).redundant(w, np.arange(n))) if w.any() else 0
+
     def at_risk(self, x: Array) -> Array:
         """For each row of coefficients, the rows that are on that fit or above it."""
         rounding = AT_ZERO * (abs(x) @ abs(self.X).T + abs(self.y))
@@ -51,8 +57,9 @@ def odds_of(share: Any) -> Any:
     """The odds of a share that is less than 1."""
     return share / (1 - share)
 
-# %% ../../../nbs/5_models/04_censored.ipynb #f7f9f9a2
-Solver = Callable[[float, Array], Refits]  # The ordinary fits at a quantile, by their weights.
+# %% ../../../nbs/5_models/04_censored.ipynb #db5811c3
+# The ordinary fits at a quantile, by their weights. Where there is no weight at all, x is NaN.
+Solver = Callable[[float, Array], Refits]
 
 
 def identified(
@@ -65,29 +72,29 @@ def identified(
         flown = ((distances > FAR / 2) & (W > 0)).any(axis=1)
         if not flown.any():
             return found, W
-        W[flown] *= abs(distances[flown]) < np.sqrt(FAR)
-        again = solve(tau, times.weights(W, odds, tau) * flown[:, None])
-        is_sound = (again.rank < found.rank) & (np.count_nonzero(W, axis=1) > again.rank)
-        for whole, part in zip(found, again):
+        for k in np.flatnonzero(flown):
+            before = times.rank(W[k])
+            W[k] *= abs(distances[k]) < np.sqrt(FAR)
+            W[k] *= times.rank(W[k]) < min(before, np.count_nonzero(W[k]))
+        for whole, part in zip(found, solve(tau, times.weights(W, odds, tau) * flown[:, None])):
             whole[flown] = part[flown]
-        W[flown & ~is_sound], found.x[flown & ~is_sound] = 0, np.nan
 
-# %% ../../../nbs/5_models/04_censored.ipynb #27e3c9fb
+# %% ../../../nbs/5_models/04_censored.ipynb #7fe0859e
 GRID = 1 - 0.99 ** np.arange(1, 700)
 
 
 def peng_huang_path(
-    times: Times, solve: Solver, W: Array, taus: Sequence[float]
+    times: Times, solve: Solver, W: Array, taus: Sequence[float], grid: Array = GRID
 ) -> Iterator[tuple[float, Refits]]:
     """The fits at each step up to the last of some quantiles, for each row of weights W."""
     odds, at_risk, reached = np.zeros(W.shape), np.ones(W.shape), 0.0
-    for tau in np.union1d(GRID[max(taus) > GRID], taus).tolist():
+    for tau in np.union1d(grid[grid < max(taus)], taus).tolist():
         rise = odds_of(tau) - odds_of(reached)
         found, remaining = identified(times, solve, tau, W, odds + rise * at_risk)
         still = 1.0 * times.at_risk(found.x)
         nobody_left = np.count_nonzero(still * remaining, axis=1) <= found.rank
         found.x[nobody_left], remaining[nobody_left] = np.nan, 0
         yield tau, found
-        if tau in GRID:
+        if tau in grid:
             odds += rise * (at_risk + still) / 2
             W, at_risk, reached = remaining, still, tau

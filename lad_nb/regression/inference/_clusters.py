@@ -144,7 +144,7 @@ def _clustered(found: Inference, cov: Covariance, bearing: Array, design: Design
         is_shared=True,
     )
 
-# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #9b85451e
+# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #fff635a9
 @dataclass(frozen=True)
 class Clusters(Dependence):
     """Rows that are independent unless they share a cluster."""
@@ -169,9 +169,7 @@ class Clusters(Dependence):
 
     def resamples(self, design: Design, draws: int, seed: int) -> list[Iterator[Array]]:
         ways = clusterings(design)
-        each = (
-            np.unique(way[design.used], return_inverse=True)[1] for way in ways + cells_of(ways)
-        )
+        each = (pd.factorize(way[design.used])[0] for way in ways + cells_of(ways))
         return [counts_by_row(design, groups, draws, seed) for groups in each]
 
     def combined(self, covariances: Sequence[Covariance]) -> Covariance:

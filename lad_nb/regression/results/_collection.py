@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Answer', 'answer_of', 'warn_once', 'Gathered', 'gathered', 'by_row_and_name', 'Gathering', 'FitCollection']
 
-# %% ../../../nbs/internals/regression/results/04_collection.ipynb #b31bcedc
+# %% ../../../nbs/internals/regression/results/04_collection.ipynb #175f7c20
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data._labels import Quantiles
 from ..data._messages import held_warnings, some_names, warn
 from ..inference._hypotheses import TTest, tidy
 from ._fit import Method, coefficient_tests, limits_of
@@ -43,7 +44,7 @@ def warn_once(problems: Mapping[Any, str] | pd.Series, unit: str, what: str) -> 
         count = f"{len(found):,} {unit}{'s have' if len(found) > 1 else ' has'} {what}"
         warn(f"{count}: {some_names(names, 10)}. For {names[0]}: {found[0][1]}")
 
-# %% ../../../nbs/internals/regression/results/04_collection.ipynb #e31ff247
+# %% ../../../nbs/internals/regression/results/04_collection.ipynb #c2100cb4
 class Gathered(NamedTuple):
     """The tests of many fits' coefficients, with the row of `params` and the quantile of each."""
 
@@ -70,16 +71,13 @@ def gathered(answers: list[Answer | None]) -> Gathered:
 def by_row_and_name(index: pd.Index, names: pd.Index) -> pd.MultiIndex:
     """An index of each row of a table with each of its columns."""
     each = index if isinstance(index, pd.MultiIndex) else pd.MultiIndex.from_arrays([index])
+    if isinstance(
+        index, Quantiles
+    ):  # The index itself, which may forgive rounding, must be the level.
+        each = each.set_levels(index, level=0)
     codes, labels = pd.factorize(names)
-    levels = (
-        [index]
-        if index.nlevels == 1 and index.is_monotonic_increasing and index.is_unique
-        else each.levels
-    )
-    repeated = [some.repeat(len(names)) for some in each.codes]
-    return pd.MultiIndex(
-        [*levels, labels], [*repeated, np.tile(codes, len(index))], names=[*index.names, None]
-    )
+    every = [*(some.repeat(len(names)) for some in each.codes), np.tile(codes, len(index))]
+    return pd.MultiIndex([*each.levels, labels], every, names=[*index.names, None])
 
 # %% ../../../nbs/internals/regression/results/04_collection.ipynb #5ca25e7f
 class Gathering(ABC):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['in_full', 'Constraints', 'with_constraints']
 
-# %% ../../../nbs/internals/regression/terms/03_constraints.ipynb #b248a5a5
+# %% ../../../nbs/internals/regression/terms/03_constraints.ipynb #96bc7cba
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..data._conflicts import CONSTRAINTS
-from ..data._design import Design
+from ..data._design import Design, named_columns
 from ._penalised import NO_COLUMNS, PenalisedTerm
 from ...solver._interface import at_zero, read_constraints
 from ...theory._numbers import Array
@@ -53,15 +53,15 @@ class Constraints(PenalisedTerm):
         held = read_constraints(len(x), False, self.given)
         return "a constraint is active" if at_zero(held.G, held.h, x).any() else ""
 
-# %% ../../../nbs/internals/regression/terms/03_constraints.ipynb #3781dc42
+# %% ../../../nbs/internals/regression/terms/03_constraints.ipynb #3d4b6a29
 def with_constraints(design: Design, given: Mapping[str, Any]) -> Design:
     """A design with some constraints as its first term, if there are any."""
     if isinstance(bounds := given.get("bounds"), dict):
-        if unknown := set(bounds) - set(design.names):
-            raise ValueError(
-                f"bounds names {unknown.pop()!r}, but the coefficients are {list(design.names)}"
-            )
-        given = {**given, "bounds": [bounds.get(name, (None, None)) for name in design.names]}
+        pairs = [(None, None)] * len(design.names)
+        for name, pair in bounds.items():
+            for column in named_columns(design, name, "bounds"):
+                pairs[column] = pair
+        given = {**given, "bounds": pairs}
     if not given:
         return design
     return replace(design, terms=[Constraints("", NO_COLUMNS, given=given), *design.terms])
