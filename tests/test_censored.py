@@ -140,7 +140,8 @@ def test_an_unidentified_quantile_is_nan_and_the_last_is_named():
     with pytest.warns(UserWarning, match="leaves τ = 0.99 unidentified") as said:
         fits = lad.fit_quantiles("y ~ x", t, [0.2, 0.3, 0.99], event="died", draws=40)
     last = float(str(said[0].message).rpartition("= ")[2].rstrip("."))
-    assert lad.fit("y ~ x", t, last, event="died").params.notna().all()
+    with pytest.warns(UserWarning, match="beyond the longest recorded time"):
+        assert lad.fit("y ~ x", t, last, event="died").params.notna().all()
     with pytest.warns(UserWarning, match=f"τ = {last:g}"):
         assert lad.fit("y ~ x", t, last + 0.011, event="died").params.isna().all()
     assert fits.predict(t[:2]).isna().sum().tolist() == [0, 0, 2]
