@@ -157,12 +157,12 @@ class BySegment(SegmentTables, Mapping[Any, Any]):
         taus = self._recipe.taus
         return self._keys, taus, names, values.reshape(len(self), len(taus), len(names), 3)
 
-# %% ../../nbs/internals/regression/05_by_segment.ipynb #58790900
+# %% ../../nbs/internals/regression/05_by_segment.ipynb #0002ee2d
 class _InOrder(ValuesView[Any]):
     _mapping: BySegment
 
     def __iter__(self) -> Iterator[Any]:
-        return map(self._mapping._whole_fit, self._mapping._order)
+        return map(self._mapping._whole_fit, map(int, self._mapping._order))
 
 
 class _PairsInOrder(ItemsView[Any, Any]):

@@ -58,7 +58,7 @@ def passing_quantiles(times: Times, groups: list[Array], W: Array) -> tuple[Arra
         end = shares[never].min(initial=end)
     return found, end
 
-# %% ../../../nbs/internals/regression/estimators/05_censored.ipynb #005d40f2
+# %% ../../../nbs/internals/regression/estimators/05_censored.ipynb #f215ed84
 class PenalisedTimes(Times):
     """Censored data whose rank allows for a curve's penalty, which ties its columns together."""
 
@@ -82,7 +82,7 @@ def _anchored(design: Design, weights: Array, anchors: Array) -> tuple[Design, A
     """A design and some rows of weights, with anchors where a mask for each says so."""
     if not (columns := anchors.any(axis=0)).any():
         return design, weights
-    rows = sparse.eye_array(len(columns), format="csr")[columns]
+    rows = sparse.eye_array(anchors.shape[1], format="csr")[columns]
     X, y = as_matrix(design.X.above(rows)), np.r_[design.y, np.zeros(columns.sum())]
     own = anchors[:, columns] * weights.max(axis=1, keepdims=True)
     return replace(design, X=X, y=y, w=None), np.hstack([weights, own])
@@ -158,7 +158,7 @@ def _of_the_times(design: Design, estimate: Estimate) -> Estimate:
     r, redundant = np.where(known.determines(X), r, np.nan), tuple(_redundant(design).tolist())
     return replace(found, residuals=r, redundant=redundant, known=known)
 
-# %% ../../../nbs/internals/regression/estimators/05_censored.ipynb #05e33fa4
+# %% ../../../nbs/internals/regression/estimators/05_censored.ipynb #d89afaaa
 def _warning(estimates: list[Estimate], names: Any, end: float) -> str:
     lost: dict[str, list[str]] = {}
     for estimate in estimates:
@@ -183,8 +183,8 @@ def _extrapolation(estimates: list[Estimate], design: Design) -> str:
     if not (taus := [f"{one.tau:g}" for one, share in zip(estimates, beyond) if share > 0.5]):
         return ""
     return (
-        f"At τ = {', '.join(taus)}, most of the fitted values lie beyond the longest recorded time. "
-        "They rest on the form of the model, and the data cannot check them."
+        f"At τ = {', '.join(taus)}, most of the fitted values lie beyond the longest recorded time."
+        " They rest on the form of the model, and the data cannot check them."
     )
 
 # %% ../../../nbs/internals/regression/estimators/05_censored.ipynb #2312343c

@@ -57,7 +57,7 @@ def odds_of(share: Any) -> Any:
     """The odds of a share that is less than 1."""
     return share / (1 - share)
 
-# %% ../../../nbs/5_models/04_censored.ipynb #db5811c3
+# %% ../../../nbs/5_models/04_censored.ipynb #057735f5
 # The ordinary fits at a quantile, by their weights. Where there is no weight at all, x is NaN.
 Solver = Callable[[float, Array], Refits]
 
@@ -75,7 +75,7 @@ def identified(
         for k in np.flatnonzero(flown):
             before = times.rank(W[k])
             W[k] *= abs(distances[k]) < np.sqrt(FAR)
-            W[k] *= times.rank(W[k]) < min(before, np.count_nonzero(W[k]))
+            W[k] *= times.rank(W[k]) < min(before, int(np.count_nonzero(W[k])))
         for whole, part in zip(found, solve(tau, times.weights(W, odds, tau) * flown[:, None])):
             whole[flown] = part[flown]
 
