@@ -94,11 +94,11 @@ def test_ties_are_warned_of_from_every_route(route):
         ROUTES[route](fits, lad.fit("y ~ 1", table))
 
 
-def test_a_response_that_is_mostly_zeros_gets_errors_and_a_warning():
+def test_a_response_that_is_mostly_zeros_gets_errors_only_beyond_them():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=600), rng.lognormal(size=600) * (rng.random(600) < 0.2)
     with pytest.warns(UserWarning, match="use a quantile beyond them"):
-        assert (lad.fit(x, y).bse > 0).all()
+        assert lad.fit(x, y).bse.isna().all()
     assert (lad.fit(x, y, 0.9).bse > 0).all()
 
 

@@ -24,7 +24,7 @@ Errors = Literal["auto", "nid", "ker", "knn", "iid", "boot"]
 CLUSTERS = "cluster", "second cluster"
 CONSTRAINTS = "A_ub", "b_ub", "A_eq", "b_eq", "bounds"
 
-# %% ../../../nbs/internals/regression/data/14_specification.ipynb #a475d72c
+# %% ../../../nbs/internals/regression/data/14_specification.ipynb #229a584b
 class Specification(NamedTuple):
     """The options of a fit. All but the last two are as `lad.fit` takes them."""
 
@@ -49,13 +49,13 @@ class Specification(NamedTuple):
     def features(self) -> list[str]:
         """What it asks for, as the table of conflicts names it."""
         asked = {
-            f'se="{self.se}"': True,
             conflicts.LASSO: self.has_lasso,
             conflicts.CONSTRAINTS: self.constraints,
             conflicts.NONCROSSING: self.noncrossing,
             conflicts.CENSORED: "event" in self.beside,
             conflicts.CLUSTERED: CLUSTERS[0] in self.beside,
             conflicts.TWO_WAY: CLUSTERS[1] in self.beside,
+            f'se="{self.se}"': True,
         }
         return [feature for feature, is_asked in asked.items() if is_asked]
 

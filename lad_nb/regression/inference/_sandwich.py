@@ -82,7 +82,7 @@ def densities(sample: Sample, se: str, engine: Engine) -> Any:
     found[design.X.of_full_leverage(s, design.w)] = 0
     return found
 
-# %% ../../../nbs/internals/regression/inference/08_sandwich.ipynb #3fccde1f
+# %% ../../../nbs/internals/regression/inference/08_sandwich.ipynb #8689a914
 def _stretch(sample: Sample) -> Any:
     """What to multiply the residuals by: the weights, or 1 wherever there is weight."""
     w, sizes = sample.w, abs(sample.s.residuals)
@@ -96,7 +96,7 @@ def by_neighbours(sample: Sample, engine: Engine) -> Any:
     """The densities of `knn`."""
     design, s, tau, _, _, sides, effective = sample[:7]
     if sample.ties and not sides.all():  # The fit lies on the least or the greatest value.
-        raise NoErrors(NO_DENSITY)
+        raise NoErrors("the fit lies on ties at one end of the data: use a quantile beyond them")
     stretch, h = _stretch(sample), density.bandwidth(effective, tau)
     u = -stretch * s.residuals
     shares = np.r_[density.neighbours(sides, h * design.nobs), 0.25, 0.75]
