@@ -52,9 +52,10 @@ bench: $(READY)
 	$(BIN)/python tools/notebooks.py run nbs/reference/*_benchmarks.ipynb nbs/4_regression/*_density.ipynb
 
 # The quick tests that need no notebook tools, on the lowest versions that settings.ini allows.
+# That matplotlib draws inline only under an IPython of its own age.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet --editable . distributed \
+	.venv-oldest/bin/python -m pip install --quiet --editable . distributed 'ipython<8.24' 'ipykernel<7' \
 		$$(grep -oE '(pytest[a-z-]*|hypothesis|statsmodels|polars|pyarrow|playwright|nbclient)==[0-9.]+' settings.ini) \
 		$$(grep -o '[][a-z,-]*>=[0-9a-z.]*' settings.ini | sed 's/>=/==/')
 	.venv-oldest/bin/python -c 'import lad_nb; lad_nb.solve([1], [1], engine="numba")'

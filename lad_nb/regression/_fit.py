@@ -50,7 +50,7 @@ def fit_model(model: Model, taus: Sequence[float], lams: Sequence[Lams] = ()) ->
     estimates = adjusted(estimates, design, model.estimator, model.spec)
     return [Fitted(model, estimate) for estimate in estimates]
 
-# %% ../../nbs/4_regression/06_fit.ipynb #4a8c07a6
+# %% ../../nbs/4_regression/06_fit.ipynb #3b9d2a95
 def fit(
     formula_or_X: Any,
     data_or_y: Any = None,
@@ -67,6 +67,7 @@ def fit(
     b_eq: Any = None,
     bounds: Any = None,
     cluster: Any = None,
+    time: Any = None,
     draws: int = 1000,
     seed: int = 0,
     progress: bool = False,
@@ -86,10 +87,10 @@ def fit(
 
     weights     one a row, or the name of a column or of a level of the index. For the
                 coefficients a weight of 3 is three rows, but for their errors it is still one
-    se          how standard errors are estimated, on first use. "auto" is "nid" where that is
-                sound, and otherwise "knn". "nid" allows a spread that differs from row to row,
-                "ker" and "knn" do so with a kernel, "iid" assumes the same spread everywhere, and
-                "boot" is the bootstrap
+    se          how standard errors are estimated, on first use. "auto" is "knn", or for a time
+                series "hac". "knn", "nid" and "ker" allow a spread that differs from row to row,
+                "iid" assumes the same spread everywhere, "hac" also allows for dependence between
+                rows that are near in time, and "boot" is the bootstrap
     intercept   whether there is one. With X, it comes first and is named "Intercept"
     missing     "drop" rows with missing values, with a warning, or "raise"
     A_ub, b_ub, A_eq, b_eq, bounds
@@ -98,6 +99,9 @@ def fit(
     cluster     groups of rows that are not independent: a column's name, or a label for each row.
                 A list of two gives two-way clusters. The bootstrap resamples clusters whole, and
                 cross-validation holds them out whole
+    time        the rows' times: a column's name, or one a row. By default an index of dates, times
+                or periods. "auto", "hac", "boot" and cross-validation then allow for serial
+                dependence, unless there are clusters
     draws, seed
                 the number of the bootstrap's draws, and their seed
     progress    show a bar during long work
@@ -118,6 +122,8 @@ def fit(
     options = {"intercept": intercept, "missing": missing, "progress": progress, "engine": engine}
     errors = {"se": se, "draws": draws, "seed": seed}
     constraints = {"A_ub": A_ub, "b_ub": b_ub, "A_eq": A_eq, "b_eq": b_eq, "bounds": bounds}
-    spec = read_specification(weights, event, cluster, alpha, **options, **errors, **constraints)
+    spec = read_specification(
+        weights, event, cluster, alpha, time, **options, **errors, **constraints
+    )
     with progress_bar(progress):
         return Fit(fit_model(read_model(source, spec), [tau])[0])

@@ -6,7 +6,7 @@
 __all__ = ['Errors', 'CLUSTERS', 'CONSTRAINTS', 'Specification', 'each_clustering', 'refuse_unknown', 'checked',
            'read_specification']
 
-# %% ../../../nbs/internals/regression/data/14_specification.ipynb #f2e22774
+# %% ../../../nbs/internals/regression/data/14_specification.ipynb #4e9f2456
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from copy import deepcopy
@@ -20,11 +20,11 @@ from ._columns import as_table
 from ...solver._interface import Engine, progress_bar
 from ...theory._numbers import is_dask, read_flag
 
-Errors = Literal["auto", "nid", "ker", "knn", "iid", "boot"]
+Errors = Literal["auto", "nid", "ker", "knn", "iid", "hac", "boot"]
 CLUSTERS = "cluster", "second cluster"
 CONSTRAINTS = "A_ub", "b_ub", "A_eq", "b_eq", "bounds"
 
-# %% ../../../nbs/internals/regression/data/14_specification.ipynb #229a584b
+# %% ../../../nbs/internals/regression/data/14_specification.ipynb #7f3c6f4a
 class Specification(NamedTuple):
     """The options of a fit. All but the last two are as `lad.fit` takes them."""
 
@@ -38,7 +38,7 @@ class Specification(NamedTuple):
     alpha: Any = 0.0
     noncrossing: bool = False
     constraints: Mapping[str, Any] = {}
-    beside: Mapping[str, Any] = {}  # The weights, the events and the clusters, if given.
+    beside: Mapping[str, Any] = {}  # Any weights, events, clusters and times.
 
     @property
     def has_lasso(self) -> bool:
@@ -55,6 +55,8 @@ class Specification(NamedTuple):
             conflicts.CENSORED: "event" in self.beside,
             conflicts.CLUSTERED: CLUSTERS[0] in self.beside,
             conflicts.TWO_WAY: CLUSTERS[1] in self.beside,
+            conflicts.SERIAL: self.se == "hac"
+            or ("time" in self.beside and self.se in ("auto", "boot")),
             f'se="{self.se}"': True,
         }
         return [feature for feature, is_asked in asked.items() if is_asked]
@@ -100,12 +102,12 @@ def refuse_unknown(arguments: Any) -> None:
         ours = [f". Write {text}" for names, text in _OUR_NAME.items() if name in names.split()]
         raise TypeError(f"Unexpected argument {name!r}{''.join(ours)}")
 
-# %% ../../../nbs/internals/regression/data/14_specification.ipynb #2906ff4d
+# %% ../../../nbs/internals/regression/data/14_specification.ipynb #99f1e66e
 def checked(spec: Specification) -> Specification:
     """A specification whose options have been checked, one by one and together."""
     if spec.se not in get_args(Errors):
         raise ValueError(
-            f"se must be 'auto', 'nid', 'ker', 'knn', 'iid' or 'boot', not {spec.se!r}"
+            f"se must be 'auto', 'nid', 'ker', 'knn', 'iid', 'hac' or 'boot', not {spec.se!r}"
         )
     if spec.missing not in ("drop", "raise"):
         raise ValueError(f"missing must be 'drop' or 'raise', not {spec.missing!r}")
@@ -120,10 +122,15 @@ def checked(spec: Specification) -> Specification:
 
 
 def read_specification(
-    weights: Any = None, event: Any = None, cluster: Any = None, alpha: Any = 0.0, **options: Any
+    weights: Any = None,
+    event: Any = None,
+    cluster: Any = None,
+    alpha: Any = 0.0,
+    time: Any = None,
+    **options: Any,
 ) -> Specification:
     """Read the keyword arguments of any function that fits."""
-    vectors = {"weights": weights, "event": event, **each_clustering(cluster)}
+    vectors = {"weights": weights, "event": event, "time": time, **each_clustering(cluster)}
     beside = {name: values for name, values in vectors.items() if values is not None}
     given = {name: options.pop(name, None) for name in CONSTRAINTS}
     constraints = {name: deepcopy(value) for name, value in given.items() if value is not None}

@@ -36,12 +36,17 @@ def counts_by_row(design: Design, groups: Array, draws: int, seed: int) -> Itera
             counts[:, design.used] = drawn
         yield counts
 
-# %% ../../../nbs/internals/regression/inference/04_dependence.ipynb #79889f13
+# %% ../../../nbs/internals/regression/inference/04_dependence.ipynb #3063b430
 @dataclass(frozen=True)
 class Dependence:
     """Rows that are independent."""
 
     units: ClassVar[str] = "rows"  # What is independent.
+
+    @classmethod
+    def of(cls, design: Design) -> "Dependence":
+        """The dependence of a design's rows."""
+        return cls()
 
     def name(self, design: Design) -> str:
         """What a table adds to the name of the estimator of the errors."""

@@ -39,7 +39,7 @@ def _with_key(picture: Figure) -> Figure:
     )
     return picture
 
-# %% ../../../nbs/internals/regression/report/03_coefficient_plots.ipynb #df0c7967
+# %% ../../../nbs/internals/regression/report/03_coefficient_plots.ipynb #96d487c5
 def _panels(fit: Fitted, listed: Array) -> tuple[Figure, list[Any]]:
     picture, axes = grid_of(fit.design.names[listed])
     mean = least_squares(fit)
@@ -50,13 +50,10 @@ def _panels(fit: Fitted, listed: Array) -> tuple[Figure, list[Any]]:
     return picture, axes
 
 
-def plot_quantiles(fits: list[Fitted], alpha: float, params: Any = None) -> Figure:
-    """Each coefficient of some fits against the quantile, with its confidence band."""
-    taus, listed = [fit.tau for fit in fits], chosen_columns(fits[0].design, params)
+def plot_quantiles(fits: list[Fitted], listed: Array, limits: Array, label: str) -> Figure:
+    """Some coefficients against the quantile, with their limits at each."""
     picture, axes = _panels(fits[0], listed)
-    tests = [fit.inference.against_zero(listed) for fit in fits]
-    label = f"{100 * (1 - alpha):g}% interval"
-    estimates, limits = np.array([t.effect for t in tests]), [t.conf_int(alpha) for t in tests]
+    taus, estimates = [fit.tau for fit in fits], np.array([f.estimate.params[listed] for f in fits])
     for ax, x, (low, high) in zip(axes, estimates.T, np.transpose(limits, (1, 2, 0))):
         ax.plot(taus, x, "o-", color=BLUE, markersize=3, label="estimate")
         ax.fill_between(taus, low, high, color=BLUE, alpha=0.2, linewidth=0, label=label)

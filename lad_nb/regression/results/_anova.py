@@ -32,7 +32,7 @@ def _comparable(small: Coefficients, large: Coefficients, test: str) -> tuple[Fi
     refuse_different_rows(small._design, large._design)
     return small._fitted, large._fitted
 
-# %% ../../../nbs/internals/regression/results/05_anova.ipynb #0f19a06f
+# %% ../../../nbs/internals/regression/results/05_anova.ipynb #8d9a6dcc
 def anova(
     small: Coefficients, large: Coefficients, *, test: Literal["wald", "rank"] = "wald"
 ) -> FTest:
@@ -51,9 +51,12 @@ def anova(
     added = nesting(inner.design, outer.design, *free)
     if test == "wald":
         if inner.model.dependence.units != "rows" == outer.model.dependence.units:
-            warn("Only the smaller fit has clusters, and the test uses the larger one's errors.")
+            warn(
+                "Only the smaller fit has clusters or times, and the test uses the larger one's errors."
+            )
         return outer.inference.f_test(added)
     refuse_exact(outer.design, outer.solution)
+    outer.model.warn_of_ranks()
     q, hypothesis = len(added.d), some_names(added.labels(outer.design.names), 4)
     statistic = rank_statistic(inner.design, inner.solution, outer.design, outer.tau, q)
     freedom = outer.design.nobs - outer.free_count

@@ -133,11 +133,11 @@ class Goodness(Coefficients):
         """Schwarz's criterion, which charges log(nobs) for each free coefficient."""
         return float(self._fitted.free_count * np.log(self.nobs) - 2 * self.llf)
 
-# %% ../../../nbs/internals/regression/results/03_fit.ipynb #493111ab
+# %% ../../../nbs/internals/regression/results/03_fit.ipynb #ef40da99
 Method = Literal["wald", "rank", "percentile"]
 
 
-def with_other_errors(model: Model, se: str, cluster: Any, **options: Any) -> Model:
+def with_other_errors(model: Model, cluster: Any, **options: Any) -> Model:
     """A model with another estimator of its errors. What is None, or `...`, stays as it is."""
     design, spec = model.design, model.spec
     if cluster is not ...:
@@ -150,14 +150,14 @@ def with_other_errors(model: Model, se: str, cluster: Any, **options: Any) -> Mo
             spec._replace(beside=dict.fromkeys([*others, *ways])),
         )
     given = {name: value for name, value in options.items() if value is not None}
-    found = replace(model, design=design, spec=checked(spec._replace(se=se, **given)))
+    found = replace(model, design=design, spec=checked(spec._replace(**given)))
     found.allow_on_rows()
     return found
 
 
 def draws_table(fitted: Fitted) -> pd.DataFrame:
     """The bootstrap's coefficients."""
-    fitted.bootstrap.warn_of()
+    replace(fitted.bootstrap, ties=()).warn_of()  # The draws need no density.
     numbers = pd.RangeIndex(fitted.model.spec.draws, name="draw")
     return pd.DataFrame(fitted.bootstrap.draws, numbers, fitted.design.names, float, copy=True)
 
@@ -171,18 +171,19 @@ def limits_of(fitted: Fitted, alpha: float, method: Method) -> pd.DataFrame:
         limits = draws_table(fitted).quantile([alpha / 2, 1 - alpha / 2]).to_numpy().T
     elif method == "rank":
         fitted.model.allow_on_rows(RANK_LIMITS)
+        fitted.model.warn_of_ranks()
         limits = rank_limits(design, fitted.solution, fitted.tau, alpha, fitted.model.spec.engine)
     else:
         raise ValueError(f"method must be 'wald', 'rank' or 'percentile', not {method!r}")
     return pd.DataFrame(limits, design.names, [0, 1])
 
-# %% ../../../nbs/internals/regression/results/03_fit.ipynb #5848b973
+# %% ../../../nbs/internals/regression/results/03_fit.ipynb #b883874b
 class Intervals(Goodness):
     """The same, with the uncertainty of each coefficient."""
 
     def with_errors(
         self,
-        se: Errors = "auto",
+        se: Errors | None = None,
         *,
         cluster: Any = ...,
         draws: int | None = None,
@@ -191,9 +192,9 @@ class Intervals(Goodness):
         """The same fit with another estimator of its errors, without solving it again.
 
         The arguments are as for `lad.fit`, but `cluster` takes labels, such as `data["firm"]`, and
-        not a name. The last three are kept unless given, and `cluster=None` removes the clusters.
+        not a name. Each is kept unless given, and `cluster=None` removes the clusters.
         """
-        model = with_other_errors(self._fitted.model, se, cluster, draws=draws, seed=seed)
+        model = with_other_errors(self._fitted.model, cluster, se=se, draws=draws, seed=seed)
         return type(self)(Fitted(model, self._fitted.estimate))
 
     @property
