@@ -1,12 +1,12 @@
 """Designs whose true coefficient is known, for measuring how often an interval covers it."""
 
 import warnings
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.signal import lfilter
 
 import lad_nb as lad
 
@@ -51,6 +51,19 @@ class Simulated(NamedTuple):
             y, terms = y + rng.normal(size=self.m)[table.unit], [*terms, "C(unit)"]
         table = table.assign(x=x, y=np.round(y / self.step) * self.step if self.step else y, **ways)
         return lad.fit(f"y ~ {' + '.join(terms)}", table, self.tau, w, cluster=[*ways] or None)
+
+
+class Series(NamedTuple):
+    """Hourly rows, in which x and the noise are each `memory` times the last plus a new shock."""
+
+    m: int
+    memory: float
+    tau: float = 0.5
+
+    def fit(self, rng):
+        x, noise = lfilter([1], [1, -self.memory], rng.normal(size=(2, self.m + 200)))[:, 200:]
+        hours = pd.date_range("2024-01-01", periods=self.m, freq="h")
+        return lad.fit("y ~ x", pd.DataFrame({"x": x, "y": SLOPE * x + noise}, hours), self.tau)
 
 
 class Counts(NamedTuple):
@@ -104,6 +117,9 @@ STUDY = {
     "200 clusters of 5, with their effects": Simulated(1000, periods=5, firms=200),
     "100 clusters of 8, with their effects, τ = 0.75": Simulated(800, 0.75, periods=8, firms=100),
     "two-way, 40 × 30 clusters": Simulated(1200, firms=40, years=30),
+    "time series, 300 rows, AR(0.9)": Series(300, 0.9),
+    "time series, 2,000 rows, AR(0.9), τ = 0.9": Series(2000, 0.9, 0.9),
+    "time series, 300 independent rows": Series(300, 0),
 }
 
 
@@ -113,7 +129,6 @@ def trial(design, samples, estimators=("auto",), seed=2016):
     The ideal interval has the least fixed width that covers in 95% of these samples.
     """
     rng, misses, found = np.random.default_rng(seed), [], {se: [] for se in estimators}
-    used = Counter()
     for _ in range(samples):
         fit = design.fit(rng)
         misses.append(abs(fit.params["x"] - SLOPE))
@@ -122,8 +137,7 @@ def trial(design, samples, estimators=("auto",), seed=2016):
             with warnings.catch_warnings(record=True, action="always") as said:
                 low, high = other.t_test("x").conf_int()[0]
             found[se].append(((high - low) / 2, bool(said)))
-            used[other._fitted.inference.se] += se == "auto"
-    ideal, results = np.quantile(misses, 0.95), {"used": used.most_common(1)[0][0]}
+    ideal, results = np.quantile(misses, 0.95), {}
     for se, (halves, warned) in ((se, np.transpose(rows)) for se, rows in found.items()):
         given = halves[np.isfinite(halves)]
         width = float(np.median(given) / ideal) if len(given) else None

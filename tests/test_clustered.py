@@ -29,8 +29,14 @@ def by_formula(table, tau, labels, w=1):
     c = np.diff(stats.norm.ppf([tau - h, tau + h])) * min(u.std(ddof=1), stats.iqr(u) / 1.34)
     bread, psi = np.linalg.inv(X.T * stats.norm.pdf(u, scale=c) @ X), tau - (u < 0)
     psi[u == 0] = np.linalg.solve(X[u == 0].T, -psi[u != 0] @ X[u != 0])
-    S = pd.DataFrame(X * psi[:, None]).groupby(np.asarray(labels)).sum().to_numpy()
-    small_sample = tau * (1 - tau) * (w @ w) / np.sum((w * psi) ** 2) * len(S) / (len(S) - 1)
+    S, gram = [], X.T / w @ X
+    for rows in (np.asarray(labels) == k for k in np.unique(labels)):
+        total, share, own = X[rows].sum(axis=0), w[rows].sum() / w.sum(), psi[rows] @ X[rows]
+        along = np.outer(total, np.linalg.solve(gram, total)) / w[rows].sum()
+        h = np.trace(along)
+        S.append(along @ own / h / (1 - h) + (own - along @ own / h) / (1 - share))
+    S = np.array(S)
+    small_sample = tau * (1 - tau) * (w @ w) / np.sum((w * psi) ** 2) * (len(S) - 1) / len(S)
     return small_sample * bread @ S.T @ S @ bread
 
 
@@ -48,7 +54,8 @@ def test_one_way_and_two_way_are_their_formulas(firms, kind, tau, weighted):
         assert fit.bse.to_numpy() == pytest.approx(np.sqrt(np.diag(V)))
         x = fit.params.to_numpy()[1:]
         assert fit.f_test("x1, x2").fvalue == pytest.approx(x @ np.linalg.solve(V[1:, 1:], x) / 2)
-    assert fit.t_test("x1").df_denom == ways[1].nunique() - 1
+    shares = np.bincount(ways[1], w) / np.bincount(ways[1], w).sum()
+    assert fit.t_test("x1").df_denom == round(1 / (shares @ shares)) - 1
     assert pickle.loads(pickle.dumps(fit)).bse.equals(fit.bse)
 
 

@@ -1,5 +1,8 @@
 """The default intervals cover, and whatever is known not to cover says so."""
 
+import re
+import warnings
+
 import numpy as np
 import pytest
 from simulated import STUDY, trial
@@ -18,6 +21,8 @@ SLOW = [
     "the same, jittered",
     "200 clusters of 5, with their effects",
     "two-way, 40 × 30 clusters",
+    "time series, 300 rows, AR(0.9)",
+    "time series, 2,000 rows, AR(0.9), τ = 0.9",
 ]
 
 
@@ -53,13 +58,10 @@ def summary_of(fit):
 
 
 def test_the_default_is_one_of_the_named_estimators_and_says_which():
-    panel = STUDY["200 units × 5 periods"].fit(np.random.default_rng(0))
-    for fit, se in [(lad.fit(FORMULA, ENGEL), "nid"), (panel, "knn")]:
-        assert fit.bse.equals(fit.with_errors(se).bse)
-        assert f"standard errors       {se}" in str(fit.summary())
-        assert f"standard errors       {se}" in str(lad.summary_col(fit))
-    fits = lad.fit_quantiles(FORMULA, ENGEL[:100], [0.05, 0.5])
-    assert "knn at tau = 0.05; nid at tau = 0.5" in str(fits.summary())
+    fit = lad.fit(FORMULA, ENGEL)
+    assert fit.bse.equals(fit.with_errors("knn").bse)
+    for table in (fit.summary(), lad.summary_col(fit), lad.fit_quantiles(FORMULA, ENGEL).summary()):
+        assert re.search("standard errors +knn", str(table))
 
 
 ROUTES = {
@@ -67,8 +69,6 @@ ROUTES = {
     "pvalues": lambda fits, small: fits[0.5].pvalues,
     "cov_params": lambda fits, small: fits[0.5].cov_params(),
     "conf_int": lambda fits, small: fits[0.5].conf_int(),
-    "rank": lambda fits, small: fits[0.5].conf_int(method="rank"),
-    "percentile": lambda fits, small: fits[0.5].conf_int(method="percentile"),
     "t_test": lambda fits, small: fits[0.5].t_test("x"),
     "f_test": lambda fits, small: fits[0.5].f_test("x"),
     "predict": lambda fits, small: fits[0.5].predict(alpha=0.05),
@@ -92,6 +92,17 @@ def test_ties_are_warned_of_from_every_route(route):
     fits = lad.fit_quantiles("y ~ x", table, [0.5, 0.75], draws=40)
     with pytest.warns(UserWarning, match="rows are tied on the fit.*Jitter it"):
         ROUTES[route](fits, lad.fit("y ~ 1", table))
+
+
+@pytest.mark.parametrize("method", ["rank", "percentile"])
+def test_a_tied_response_has_intervals_that_need_no_density(method):
+    rng, x, covered = np.random.default_rng(0), np.arange(1000) % 2, []
+    for _ in range(40):
+        with warnings.catch_warnings(record=True, action="always") as said:
+            limits = lad.fit(x, rng.poisson(20 + 2 * x), draws=100).conf_int(method=method)
+        assert not any("tied on the fit" in str(one.message) for one in said)
+        covered.append(limits.loc["x1", 0] - 1e-9 <= 2 <= limits.loc["x1", 1] + 1e-9)
+    assert np.mean(covered) >= 0.9
 
 
 def test_a_response_that_is_mostly_zeros_gets_errors_only_beyond_them():
@@ -119,6 +130,13 @@ def test_the_default_on_dask(weights):
         for data in (table, dd.from_pandas(table, 3))
     )
     assert there.bse.tolist() == pytest.approx(here.bse.tolist()) and "knn" in str(there.summary())
+
+
+def test_dask_says_that_it_ignores_a_time_order():
+    dd = pytest.importorskip("dask.dataframe")
+    fit = lad.fit("riders ~ temperature", dd.from_pandas(lad.datasets.ridership(), 2))
+    with pytest.warns(UserWarning, match="ignore the rows' time order"):
+        assert (fit.bse > 0).all()
 
 
 def test_other_errors_are_those_of_a_new_fit_and_need_no_solve(d):

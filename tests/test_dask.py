@@ -250,7 +250,8 @@ def test_what_is_not_supported_is_refused_before_any_pass(parquet, passes, formu
     assert not passes
 
 
-def test_quantiles_share_their_passes():
+@pytest.mark.parametrize(("se", "passes"), [("nid", 8), ("auto", 10)])
+def test_quantiles_share_their_passes(se, passes):
     A, b = regression(100_000, 3)
     reads = []
 
@@ -260,11 +261,11 @@ def test_quantiles_share_their_passes():
 
     X, y = chunked(A[:, 1:], b)
     with dask.config.set(scheduler="sync"):
-        fits = lad.fit_quantiles(X.map_blocks(read, meta=A[:0]), y)
+        fits = lad.fit_quantiles(X.map_blocks(read, meta=A[:0]), y, se=se)
         assert sum(reads) == 3 * len(b)
         report = fits.summary()
-        assert sum(reads) <= 8 * len(b)
-    expected = lad.fit_quantiles(A[:, 1:], b)
+        assert sum(reads) <= passes * len(b)
+    expected = lad.fit_quantiles(A[:, 1:], b, se=se)
     assert str(report) == str(expected.summary())
     assert fits.test_equal_slopes().fvalue == pytest.approx(expected.test_equal_slopes().fvalue)
     assert np.allclose(fits.predict_band(X).compute(), expected.predict_band())

@@ -228,7 +228,7 @@ def test_a_fit_survives_pickling(table, tmp_path):
 
 
 def test_the_summary_and_the_plots():
-    fit = lad.fit("foodexp ~ income", ENGEL)
+    fit = lad.fit("foodexp ~ income", ENGEL, se="nid")
     for text in (str(fit.summary()), fit.summary()._repr_html_()):
         assert all(
             part in text

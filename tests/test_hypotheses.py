@@ -28,7 +28,7 @@ def same(result, answer):
 @pytest.mark.parametrize("name", MODELS)
 def test_criteria_tests_and_rank_intervals_match_r(name, k):
     answer = R[name]["fits"][k]
-    fit = lad.fit(MODELS[name], ENGEL, answer["tau"])
+    fit = lad.fit(MODELS[name], ENGEL, answer["tau"], se="nid")
     assert [fit.llf, fit.aic, fit.bic] == pytest.approx([answer[c] for c in ("llf", "aic", "bic")])
     assert (fit.df_model, fit.df_resid) == (len(fit.params) - 1, 235 - len(fit.params))
     outer = np.array(answer["rank_90_brackets"])[:, [1, 4]]
@@ -40,7 +40,7 @@ def test_criteria_tests_and_rank_intervals_match_r(name, k):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_equal_slopes_match_r(name):
-    fits = lad.fit_quantiles(MODELS[name], ENGEL, [0.25, 0.5, 0.75])
+    fits = lad.fit_quantiles(MODELS[name], ENGEL, [0.25, 0.5, 0.75], se="nid")
     same(fits.test_equal_slopes(), R[name]["equal_slopes_25_50_75"])
     assert fits.conf_int(0.1, method="rank").loc[0.5].equals(fits[0.5].conf_int(0.1, method="rank"))
 

@@ -38,12 +38,20 @@ def test_errors_approach_the_asymptotic_value(se):
     assert lad.fit(A[:, 1:], b, se=se, draws=150).bse.mean() == pytest.approx(expected, rel=0.08)
 
 
-@pytest.mark.parametrize("se", ["nid", "ker", "iid", "auto"])
+@pytest.mark.parametrize("se", ["nid", "ker", "iid"])
 def test_a_weight_multiplies_its_row(se):
     (A, b), w = regression(300, 3), np.arange(300) % 4
     weighted = lad.fit(A, b, weights=w, se=se, intercept=False)
     scaled = lad.fit((A * w[:, None])[w > 0], (b * w)[w > 0], se=se, intercept=False)
     assert weighted.bse.tolist() == pytest.approx(scaled.bse.tolist()) and weighted.nobs == 225
+
+
+def test_the_default_ignores_rows_without_weight_and_the_scale_of_the_rest():
+    (A, b), w = regression(300, 3), np.arange(300) % 4
+    fewer = lad.fit(A[w > 0], b[w > 0], weights=7 * w[w > 0], intercept=False)
+    assert lad.fit(A, b, weights=w, intercept=False).bse.tolist() == pytest.approx(
+        fewer.bse.tolist()
+    )
 
 
 def test_intervals_and_limits():
@@ -105,7 +113,7 @@ def test_an_idle_constraint_changes_nothing():
 
 
 def test_fit_quantiles():
-    fits = lad.fit_quantiles(FORMULA, ENGEL, [0.9, 0.1, 0.5, 0.25, 0.75, 0.5])
+    fits = lad.fit_quantiles(FORMULA, ENGEL, [0.9, 0.1, 0.5, 0.25, 0.75, 0.5], se="nid")
     assert fits.params.to_numpy() == pytest.approx(
         np.array([a["params"] for a in ANSWERS["engel"]])
     )

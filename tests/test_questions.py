@@ -16,7 +16,7 @@ COLUMNS = ["tau", "term", "estimate", "std_error", "statistic", "p_value", "conf
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
 def test_the_covariance_across_quantiles_is_koenker_and_bassetts(kind):
     X, taus = np.column_stack([np.ones(235), ENGEL.income]), [0.1, 0.5, 0.75]
-    fits, breads = lad.fit_quantiles(kind(X[:, 1:]), ENGEL.foodexp, taus), {}
+    fits, breads = lad.fit_quantiles(kind(X[:, 1:]), ENGEL.foodexp, taus, se="nid"), {}
     for t in taus:
         q = stats.norm.ppf(t)
         h = (1.959963984540054**2 * 1.5 * stats.norm.pdf(q) ** 2 / (2 * q * q + 1) / 235) ** (1 / 3)

@@ -63,6 +63,8 @@ def public_names():
 def test_every_released_name_and_argument_is_in_place():
     released, now = json.loads((DATA / "released.json").read_text(encoding="utf-8")), public_names()
     assert len(released) > 100 and released.keys() <= now.keys()
+    for name in ("Fit.with_errors", "QuantileFits.with_errors"):  # As the changelog says.
+        released[name][1] = "se=None"
     for name, before in released.items():
         if before is not None:
             # No caller can see the name of a function's ** argument.

@@ -46,7 +46,7 @@ def test_models_side_by_side(d):
     at = lines.index(["a", f"{small.params.a:.3f}***", f"{large.params.a:.3f}***"])
     assert lines[at + 1] == [f"({small.bse.a:.3f})", f"({large.bse.a:.3f})"]
     assert lines[at + 2] == ["b", f"{large.params.b:.3f}***"]
-    assert ["tau", "0.5", "0.4"] in lines and ["standard", "errors", "nid", "ker"] in lines
+    assert ["tau", "0.5", "0.4"] in lines and ["standard", "errors", "knn", "ker"] in lines
     with pytest.raises(ValueError, match="2 names"):
         lad.summary_col([small, large], model_names=["A"])
     with pytest.raises(ValueError, match="float_format"):

@@ -64,7 +64,7 @@ def _with_quantiles(keys: pd.Index, taus: pd.Index) -> pd.MultiIndex:
     codes = [*(c.repeat(len(taus)) for c in each.codes), np.tile(range(len(taus)), len(keys))]
     return pd.MultiIndex([*each.levels, taus], codes, names=[*keys.names, "tau"])
 
-# %% ../../nbs/internals/regression/05_by_segment.ipynb #ad4c6bbf
+# %% ../../nbs/internals/regression/05_by_segment.ipynb #3ff37239
 class SegmentTables(FitCollection):
     """The fits of some segments, as tables."""
 
@@ -106,7 +106,7 @@ class SegmentTables(FitCollection):
     def __repr__(self) -> str:
         recipe = self._recipe
         title = f"Fits of {recipe.response.label} in {len(self._keys):,} {self._unit}s"
-        if kinds := [*dict.fromkeys(recipe.predictors.features), *recipe.spec.features[1:]]:
+        if kinds := [*dict.fromkeys(recipe.predictors.features), *recipe.spec.features[:-1]]:
             title += f", with {' and '.join(kinds)}"
         return plain_text(f"{title}\n{self.params}")
 

@@ -9,12 +9,13 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
+from sampled import CHOSEN_ON, HELD_OUT, designs_of
 from simulated import STUDY, trial
 from threadpoolctl import threadpool_limits
 
 import lad_nb as lad
 
-SAMPLES = 500
+SAMPLES, REAL_SAMPLES = 500, 200
 
 
 def one_design(name):
@@ -26,6 +27,19 @@ def coverage():
     """Each design of the study, under the default and the two classical estimators."""
     with ProcessPoolExecutor(2) as pool:
         return {"samples": SAMPLES, "designs": dict(zip(STUDY, pool.map(one_design, STUDY)))}
+
+
+def one_real_design(design):
+    with threadpool_limits(1):
+        return design._asdict() | {"results": design.trial(REAL_SAMPLES, ("auto", "nid", "ker"))}
+
+
+def real_coverage():
+    """The same for samples of real tables, in the half that chose the default and in the other."""
+    halves = {"chosen on": CHOSEN_ON, "held out": HELD_OUT}
+    with ProcessPoolExecutor(2) as pool:
+        found = {k: list(pool.map(one_real_design, designs_of(v))) for k, v in halves.items()}
+    return {"samples": REAL_SAMPLES, "halves": found}
 
 
 def sizeable_tables():

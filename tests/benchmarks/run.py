@@ -72,7 +72,8 @@ if __name__ == "__main__":
     parts += [sparse_race.population, sparse_race.wide, many.many]
     parts += [models.smooth_terms, models.lasso_paths, models.one_row]
     parts += [noncrossing, rank_intervals] if shutil.which("Rscript") else [noncrossing]
-    parts += [cluster.on_dask, intervals.coverage, intervals.real_tables, intervals.clustered_cost]
+    parts += [cluster.on_dask, intervals.coverage, intervals.real_coverage]
+    parts += [intervals.real_tables, intervals.clustered_cost]
     stored = json.loads(RESULTS.read_text(encoding="utf-8")) if sys.argv[1:] else {}
     earlier, stored["setting"] = stored.get("setting", {}), setting()
     stored["setting"]["versions"] = earlier.get("versions", {}) | stored["setting"]["versions"]

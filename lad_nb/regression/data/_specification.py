@@ -24,7 +24,7 @@ Errors = Literal["auto", "nid", "ker", "knn", "iid", "hac", "boot"]
 CLUSTERS = "cluster", "second cluster"
 CONSTRAINTS = "A_ub", "b_ub", "A_eq", "b_eq", "bounds"
 
-# %% ../../../nbs/internals/regression/data/14_specification.ipynb #7f3c6f4a
+# %% ../../../nbs/internals/regression/data/14_specification.ipynb #e93088b8
 class Specification(NamedTuple):
     """The options of a fit. All but the last two are as `lad.fit` takes them."""
 
@@ -47,7 +47,7 @@ class Specification(NamedTuple):
 
     @property
     def features(self) -> list[str]:
-        """What it asks for, as the table of conflicts names it."""
+        """What it asks for, as the table of conflicts names it. The estimator of errors is last."""
         asked = {
             conflicts.LASSO: self.has_lasso,
             conflicts.CONSTRAINTS: self.constraints,

@@ -87,18 +87,16 @@ def densities(sample: Sample, se: str, engine: Engine) -> Any:
     found[design.X.of_full_leverage(s, design.w)] = 0
     return found
 
-# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #aa5e25ed
+# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #92154aa0
 MOST_LEVERAGES = 500
 
 
-def _leverages_on_the_fit(sample: Sample) -> tuple[Array, Array]:
+def _leverages_on_the_fit(sample: Sample) -> Any:
     design, s, tau, _, w = sample[:5]
-    (rows,) = compute(np.flatnonzero((s.residuals == 0) & (w > 0)))
-    X, weights = design.X.take(rows, design.X.values, w)
-    errors = weights * sandwich_of(sample, w).errors(X)
-    return rows, np.nan_to_num(errors**2 / (tau * (1 - tau)), nan=1)
+    errors = w * design.X.where((s.residuals == 0) & (w > 0), sandwich_of(sample, w).errors)
+    return np.fmin(errors**2 / (tau * (1 - tau)), 1)
 
-# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #b7b6ced7
+# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #8d255270
 def _stretch(sample: Sample) -> Any:
     """What to multiply the residuals by: the weights, or 1 wherever there is weight."""
     w, sizes = sample.w, abs(sample.s.residuals)
@@ -123,8 +121,7 @@ def by_neighbours(sample: Sample, engine: Engine) -> Any:
     rounding = np.sqrt(1 + density.step_ratio(*sample.tied) ** 2 / 6)
     found = stretch / rounding * density.knn_density(u, widths, tau)
     if not sample.ties and s.rank <= MOST_LEVERAGES:
-        rows, leverages = _leverages_on_the_fit(sample)
-        found[rows] = found[rows] * density.discount(leverages, s.rank / effective)
+        found = found * density.discount(_leverages_on_the_fit(sample), s.rank / effective)
     return found
 
 # %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #941b2ad0

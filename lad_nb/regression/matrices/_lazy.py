@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DaskArray', 'map_tables', 'delayed_results', 'DaskTable', 'only', 'as_chunks', 'lazy_rows']
 
-# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #34f23f14
+# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #54bd371c
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -29,6 +29,10 @@ def _as_array(work: Callable[[Array], Any], chunk: Array) -> Array:
     return pd.DataFrame(work(chunk)).to_numpy()
 
 
+def _where(function: Callable[[Any], Array], chunk: Array, wanted: Array) -> Array:
+    return Dense(chunk).where(wanted[:, 0], function)
+
+
 def _block_triangle(block: Any) -> Array:
     return _triangle([np.column_stack([block.A, block.b]) * np.sqrt(block.w)[:, None]])
 
@@ -36,7 +40,7 @@ def _block_triangle(block: Any) -> Array:
 def _triangle(pieces: list[Array]) -> Any:
     return np.linalg.qr(np.vstack(pieces), mode="r")
 
-# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #b232e319
+# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #fb98b2c3
 class DaskArray(Dense):
     """A Dask array. It has no labels, and its results for each row are Dask arrays."""
 
@@ -54,6 +58,10 @@ class DaskArray(Dense):
 
     def residuals(self, x: Array, r: Any) -> Any:
         return 0 - r
+
+    def where(self, wanted: Any, function: Callable[[Any], Array]) -> Any:
+        work = partial(_where, function)
+        return self.values.map_blocks(work, wanted[:, None], drop_axis=1, meta=np.empty(0))
 
     def take(self, rows: Array, *arrays: Any) -> list[Array]:
         return compute(*(array[rows].rechunk(-1) for array in arrays))
@@ -76,7 +84,7 @@ class DaskArray(Dense):
         R = read_rows(self.values, y, weights=w).accumulate(_block_triangle, _triangle)
         return R[:, :-1], R[:, -1], np.ones(len(R))
 
-# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #2fab3255
+# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #14680ee3
 def map_tables(work: Callable[..., Any], tables: list[Any]) -> Any:
     """A Dask Series or DataFrame, from some work on the matching partitions of tables."""
     from dask.dataframe.utils import make_meta
@@ -101,7 +109,7 @@ class DaskTable(DaskArray):
         self, values: Any, read: Callable[..., Matrix], tables: list[Any], subtract: Any = None
     ) -> None:
         super().__init__(values, read)
-        self.tables = tables
+        self.tables, self.hides_times = tables, tables[0].index.dtype.kind in "mM"
         self.subtract = subtract  # Gives a partition's residuals for some coefficients.
 
     def each_row(self, function: Callable[[Matrix], Array], columns: Any = None) -> Any:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MANY_COLUMNS', 'LabelledRows', 'Matrix', 'Dense', 'Sparse', 'as_matrix', 'compact', 'with_intercept', 'unit_rows']
 
-# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #61709f11
+# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #ad824f8a
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
@@ -26,6 +26,7 @@ MANY_COLUMNS = 150  # From here on, a matrix that is mostly zeros is worth keepi
 class LabelledRows:
     """Rows of numbers, with the caller's label for each."""
 
+    hides_times = False  # Whether it has a time order that we cannot follow.
     in_memory = True
     is_wide = False  # Whether it is too large to make dense.
 
@@ -49,6 +50,13 @@ class LabelledRows:
     def quantiles(self, u: Any, w: Any, m: int, shares: Array, engine: Engine) -> Array:
         """As np.quantile, for the m values of u that have weight."""
         return np.quantile(u if m == len(u) else u[w > 0], shares)
+
+    def where(self, wanted: Any, function: Callable[[Any], Array]) -> Any:
+        """A function of the rows that a mask picks, with 0 for the others."""
+        found = np.zeros(len(wanted))
+        if wanted.any():
+            found[wanted] = function(self.values[wanted])
+        return found
 
     def take(self, rows: Array, *arrays: Any) -> list[Array]:
         """A few rows of some arrays that are stored as the values are."""
