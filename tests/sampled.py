@@ -1,4 +1,4 @@
-"""Real tables as populations, for measuring how often an interval covers the whole table's slope."""
+"""Real tables as populations, to measure how often an interval holds the whole table's slope."""
 
 import warnings
 from typing import NamedTuple
@@ -90,7 +90,7 @@ class Sampled(NamedTuple):
         return design.X.dense()[:, 1:], design.y, design.weights
 
     def trial(self, samples, estimators=("auto",), seed=2016):
-        """For each estimator: the worst slope's coverage, and the slopes' median width over the ideal."""
+        """For each estimator: the worst slope's coverage, and the median width over the ideal."""
         X, y, w = self.population()
         truth, rng = lad.fit(X, y, self.tau, w).params.to_numpy(), np.random.default_rng(seed)
         misses, halves = [], {se: [] for se in estimators}

@@ -46,7 +46,9 @@ def test_the_sandwich_is_the_formula(hours):
     root = np.linalg.cholesky(gram)
     sizes, vectors = np.linalg.eigh(root.T @ plain @ root)
     bread = np.linalg.inv(root.T) @ (vectors * np.sqrt(sizes)) @ vectors.T @ np.linalg.inv(root)
-    expected = np.sqrt(np.diag(bread @ waves.T @ waves @ bread) / count)
+    shifts = np.array([np.roll(fit.solution.dual / 2, k) @ X for k in range(600)])
+    each = [np.sqrt(np.mean((S @ bread) ** 2, axis=0)) for S in (waves, shifts)]
+    expected = np.maximum(*each).tolist()
     assert fit.bse.tolist() == pytest.approx(expected, rel=0.02)  # The rest is for leverage.
 
 
@@ -110,3 +112,30 @@ def test_a_slow_movement_beneath_a_daily_cycle_is_found():
     y = np.sin(2 * np.pi * t / 48) + drift + rng.normal(0, 0.3, len(t))
     fit = lad.fit("y ~ 1", {"y": y}, time=t)
     assert 0.5 < fit.bse.Intercept / (0.2 / np.sqrt(11)) < 2
+
+
+def test_a_short_stretch_is_not_taken_for_an_effect():
+    rng, post = np.random.default_rng(0), 1.0 * (np.arange(240) >= 234)
+    p_values = [lad.fit(post, y, se="hac").pvalues.x1 for y in rng.normal(size=(100, 240))]
+    assert np.mean(np.less(p_values, 0.05)) <= 0.07
+
+
+def test_the_units_of_a_long_panel_keep_their_luck():
+    rng, unit = np.random.default_rng(0), np.arange(2000) // 50
+    index = pd.MultiIndex.from_product([range(40), pd.date_range("2020-01-01", periods=50)])
+    x, y = rng.normal(size=(2, 40))[:, unit] + rng.normal(0, 0.4, (2, 2000))
+    panel = pd.DataFrame({"x": x, "y": y}, index)
+    clustered = lad.fit(FORMULA, panel, cluster=unit).bse.tolist()
+    assert lad.fit(FORMULA, panel).bse.tolist() == pytest.approx(clustered)
+    assert "Many rows share each time" in str(lad.fit(FORMULA, panel.droplevel(0)).summary())
+
+
+def test_errors_outlast_the_rows(hours):
+    fit = lad.fit(FORMULA, hours)
+    limits = fit.predict(hours[:3], alpha=0.1)
+    assert np.allclose(fit.remove_data().predict(hours[:3], alpha=0.1), limits)
+
+
+def test_windows_need_their_times_in_order(hours):
+    with pytest.raises(ValueError, match="not in order of time"):
+        lad.fit_rolling(FORMULA, hours[::-1].reset_index(names="when"), 60, time="when")

@@ -61,7 +61,7 @@ class Pieces(list[Any]):
         """The rows of one segment of one piece."""
         return compute(self[piece].rows(place))[0]
 
-# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #a73f6ca2
+# %% ../../../nbs/internals/regression/data/15_pieces.ipynb #b27fc3ee
 def in_windows(table: pd.DataFrame, window: int) -> Pieces:
     """Every stretch of so many rows, under the label of its last."""
     if not isinstance(window, Integral) or isinstance(window, bool):
@@ -75,6 +75,8 @@ def in_windows(table: pd.DataFrame, window: int) -> Pieces:
         and not table.index.is_monotonic_increasing
     ):
         raise ValueError("The rows are not in order of time: pass data.sort_index()")
+    if "(time)" in table and not table["(time)"].dropna().is_monotonic_increasing:
+        raise ValueError("The rows are not in order of time: sort them by the column of time=")
     stops = np.arange(window, len(table) + 1)
     return Pieces([Piece(table, table.index[window - 1 :], stops - window, stops)])
 

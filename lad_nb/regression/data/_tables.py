@@ -42,7 +42,7 @@ from ..matrices._matrix import Dense, Matrix, as_matrix, with_intercept
 from ...solver._interface import read_rows
 from ...theory._numbers import Array, as_csr, is_sparse, refuse_misaligned
 
-# %% ../../../nbs/internals/regression/data/11_tables.ipynb #ded67244
+# %% ../../../nbs/internals/regression/data/11_tables.ipynb #5c315b00
 def _events(column: pd.Series, name: str) -> Array:
     found = column.dropna().unique().tolist()
     if odd := [value for value in found if value not in (0, 1)]:
@@ -77,6 +77,7 @@ def beside_table(values: Any, name: str, table: pd.DataFrame, indexed: bool) -> 
         refuse_misaligned(data=table, **{name: values})
     if np.ndim(values) == 0 or np.size(values) != len(table):
         hint = ". It can also be one or two columns, or their names" if name in CLUSTERS else ""
+        hint = ". To ignore an index of times, use reset_index" if values is False else hint
         raise ValueError(
             f"{name} has shape {np.shape(values)}, but the data have {len(table)} rows{hint}"
         )

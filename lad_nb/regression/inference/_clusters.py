@@ -154,7 +154,7 @@ def sandwiches(cov: Any, design: Design, s: Solution, tau: float) -> tuple[list[
         parts.append(cov.with_middle(totals_of(design, cov.free, scores, cells, tau)[0]))
     return parts, fewest
 
-# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #eba4d54a
+# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #18ce50a8
 FEW_CLUSTERS = 30
 
 
@@ -165,10 +165,11 @@ def _clustered(found: Inference, cov: Covariance, bearing: Array, design: Design
     cautions = rest_on_few("clusters", design.names[few])
     if (effective := effective_count(design)) < FEW_CLUSTERS:
         unequal = f"The {count:,} clusters are so unequal that they count as only {effective}"
+        opening = f"There are only {count} clusters" if count < FEW_CLUSTERS else unequal
         cautions.insert(
             0,
-            f"{f'There are only {count} clusters' if count < FEW_CLUSTERS else unequal}, and with so few "
-            f'clusters the standard errors may be too small. They need about {FEW_CLUSTERS}. Compare se="boot".',
+            f"{opening}, and with so few clusters the standard errors may be too small. "
+            f'They need about {FEW_CLUSTERS}. Compare se="boot".',
         )
     lacking = not found.cov.determines(unit_rows(len(own), found.free)).all()
     return replace(

@@ -89,7 +89,7 @@ def discount(leverages: Array, mean: float) -> Array:
     """What multiplies the density of a row on the fit, so that it counts as an average row."""
     return mean / np.maximum(leverages, mean)
 
-# %% ../../../nbs/4_regression/03_density.ipynb #b958a6a2
+# %% ../../../nbs/4_regression/03_density.ipynb #c7043642
 def step_ratio(on_the_fit: int, m: int, rank: int, tau: float) -> float:
     """About how many standard errors there are in a step between the response's values."""
     return max(on_the_fit - rank, 0) / np.sqrt(min(max(rank, 1), 10) * m * tau * (1 - tau))
@@ -100,9 +100,9 @@ def too_tied(on_the_fit: int, m: int, rank: int, tau: float) -> str:
     if step_ratio(on_the_fit, m, rank, tau) <= 1 or on_the_fit - rank <= 6:
         return ""
     return (
-        f"At τ = {tau:g}, {on_the_fit:,} of the {m:,} rows are tied on the fit. The response is too "
-        "discrete to have a density, so standard errors and tests are rough: the default's are "
-        'widened by its step, and others may be too small. conf_int(method="percentile") needs no '
+        f"At τ = {tau:g}, {on_the_fit:,} of the {m:,} rows are tied on the fit. The response is "
+        "too discrete to have a density, so errors and tests are rough: the default's are widened "
+        'by its step, and others may be too small. conf_int(method="percentile") needs no '
         "density. Jitter it for finer estimates: add uniform noise one step wide. If the ties are "
         "all at one value, such as zero, use a quantile beyond them."
     )

@@ -32,7 +32,7 @@ def _comparable(small: Coefficients, large: Coefficients, test: str) -> tuple[Fi
     refuse_different_rows(small._design, large._design)
     return small._fitted, large._fitted
 
-# %% ../../../nbs/internals/regression/results/05_anova.ipynb #8d9a6dcc
+# %% ../../../nbs/internals/regression/results/05_anova.ipynb #ae427d08
 def anova(
     small: Coefficients, large: Coefficients, *, test: Literal["wald", "rank"] = "wald"
 ) -> FTest:
@@ -51,9 +51,7 @@ def anova(
     added = nesting(inner.design, outer.design, *free)
     if test == "wald":
         if inner.model.dependence.units != "rows" == outer.model.dependence.units:
-            warn(
-                "Only the smaller fit has clusters or times, and the test uses the larger one's errors."
-            )
+            warn("Only the smaller fit has clusters or times. The test uses the larger's errors.")
         return outer.inference.f_test(added)
     refuse_exact(outer.design, outer.solution)
     outer.model.warn_of_ranks()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEW_ROWS', 'BareDesign', 'bare_design', 'bare_inference', 'without_rows']
 
-# %% ../../../nbs/internals/regression/results/02_removing.ipynb #035ba680
+# %% ../../../nbs/internals/regression/results/02_removing.ipynb #29a8213e
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NoReturn
@@ -14,7 +14,8 @@ import numpy as np
 
 from ..data._design import Layout
 from ..data._encoding import Encoding
-from ..inference._covariance import Factor
+from ..inference._clusters import Between
+from ..inference._covariance import AtLeast, Factor
 from ..inference._inference import Inference
 from ..matrices._estimable import RowSpace
 from ._fitted import Fitted, predictor_of
@@ -58,15 +59,24 @@ def bare_design(design: Any, space: Any = None) -> Any:
     kept["aliased"] = design.aliased._replace(whole=None)
     return BareDesign(space_for_predictions=space if isinstance(space, RowSpace) else None, **kept)
 
-# %% ../../../nbs/internals/regression/results/02_removing.ipynb #9f81ded8
+# %% ../../../nbs/internals/regression/results/02_removing.ipynb #4441e7ad
+def _narrow(cov: Any) -> Any:
+    if isinstance(cov, AtLeast):
+        own, *floors = map(_narrow, [cov.own, *cov.floors])
+        return own and AtLeast(own, floors)
+    if not isinstance(cov, Factor):
+        return None
+    spaces = (known.space if isinstance(known, Between) else known for known in cov.known)
+    is_small = all(isinstance(space, RowSpace | None) for space in spaces)
+    return Factor(cov.narrow, cov.free, cov.known, cov.lost) if is_small else None
+
+
 def bare_inference(inference: Inference | None) -> Inference | None:
     """A small copy, if there can be one."""
-    if inference is None or not isinstance(cov := inference.cov, Factor):
-        return None
-    if not all(isinstance(space, RowSpace) for space in cov.known):
-        return None
-    narrow = Factor(cov.narrow, cov.free, cov.known, cov.lost)
-    return replace(inference, cov=narrow, draws=None, by_kernel=None)
+    narrow = inference and _narrow(inference.cov)
+    return (
+        replace(inference, cov=narrow, draws=None, by_kernel=None) if inference and narrow else None
+    )
 
 
 def without_rows(fits: Sequence[Fitted]) -> list[Fitted]:
