@@ -66,7 +66,6 @@ palmerpenguins penguins: body_mass_g ~ flipper_length_mm + species + sex
 Ecdat Cigar: sales ~ price + ndi + pop
 AER USSeatBelts: fatalities ~ income + age + speed65 | miles
 Ecdat Produc: gsp ~ pcap + unemp + year | emp
-openintro county_2019: median_household_income ~ bachelors + median_age + poverty | pop
 """
 
 

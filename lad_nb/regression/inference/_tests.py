@@ -91,7 +91,7 @@ def critical_values(roots: Iterable[Array], freedom: int, alpha: float) -> Itera
         largest = abs(root @ rng.normal(size=(len(G), len(scales)))).max(axis=0) / scales
         yield single if len(G) == 1 else max(single, float(np.quantile(largest, 1 - alpha)))
 
-# %% ../../../nbs/4_regression/05_tests.ipynb #37a15a72
+# %% ../../../nbs/4_regression/05_tests.ipynb #15e87989
 def rank_limits(design: Design, s: Solution, tau: float, alpha: float, engine: Engine) -> Array:
     """The interval of each coefficient that the rank-score test does not reject."""
     refuse_exact(design, s)
@@ -111,7 +111,9 @@ def rank_limits(design: Design, s: Solution, tau: float, alpha: float, engine: E
     limits = np.full((len(free), 2), np.nan)
     limits[free] = np.where(reached, sides * np.inf, tilted[extra != 0]).reshape(-1, 2)
     limits[~design.identified(s)] = np.nan
-    if points := some_names(design.names[np.isclose(*limits.T, rtol=1e-12, atol=0)]):
+    if points := some_names(
+        design.names[np.isclose(limits[:, 0], limits[:, 1], rtol=1e-12, atol=0)]
+    ):
         warn(f"Ties shrink the rank interval to a point, which may mislead, for {points}.")
     return limits
 
