@@ -6,7 +6,7 @@
 __all__ = ['MOST_NAMED', 'chosen_columns', 'plot_quantiles', 'plot_process', 'plot_groups', 'plot_windows', 'plot_forecasts',
            'plot_calibration', 'plot_path']
 
-# %% ../../../nbs/internals/regression/report/03_coefficient_plots.ipynb #35754eec
+# %% ../../../nbs/internals/regression/report/03_coefficient_plots.ipynb #aee5db8b
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,12 @@ def chosen_columns(layout: Layout, params: Any) -> Array:
 def _with_key(picture: Figure) -> Figure:
     handles, labels = picture.axes[0].get_legend_handles_labels()
     picture.legend(
-        handles, labels, loc="outside lower center", ncols=5, frameon=False, labelcolor=INK
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=5 if picture.axes[1:] else 2,
+        frameon=False,
+        labelcolor=INK,
     )
     return picture
 
