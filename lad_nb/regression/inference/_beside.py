@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['StandIn', 'stand_in_for', 'Beside', 'beside_biased_terms']
 
-# %% ../../../nbs/internals/regression/inference/10_beside.ipynb #43567c6f
+# %% ../../../nbs/internals/regression/inference/10_beside.ipynb #8aedd46d
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from ..data._term import Term
 from ..estimators._estimate import Estimate
 from ..estimators._working_set import active_columns
 from ._clusters import TwoWay
-from ._covariance import Covariance, Factor
+from ._covariance import AtLeast, Covariance, Factor
 from ._inference import Inference
 from ..matrices._matrix import unit_rows
 from ..terms._penalised import PenalisedTerm, penalised_terms
@@ -41,8 +41,9 @@ def stand_in_for(estimate: Estimate, engine: Engine) -> StandIn:
     if estimate.proof and not estimate.lams:
         return StandIn(design, estimate.proof, kept)
     kept = active_columns(estimate)
-    more = kept | trial_columns(design, [np.inf] * len(estimate.lams), estimate.tau)
-    kept = more if design.nobs >= 4 * np.sum(more & ~kept) + kept.sum() else kept
+    grid = trial_columns(design, [np.inf] * len(estimate.lams), estimate.tau)
+    more = np.flatnonzero(grid & ~kept)[1::2]
+    kept[more] = design.nobs >= 8 * len(more) + kept.sum()
     design = restricted(design, kept).design
     terms = [
         Term(term.label, term.columns, is_listed=False) if isinstance(term, PenalisedTerm) else term
@@ -51,7 +52,7 @@ def stand_in_for(estimate: Estimate, engine: Engine) -> StandIn:
     found = solve(design.X.values, design.y, estimate.tau, design.w, engine=engine)
     return StandIn(replace(design, terms=terms), found, kept)
 
-# %% ../../../nbs/internals/regression/inference/10_beside.ipynb #eb35e9dc
+# %% ../../../nbs/internals/regression/inference/10_beside.ipynb #ec9ecadd
 class Beside(NamedTuple):
     """The covariance of the ordinary terms."""
 
@@ -59,7 +60,6 @@ class Beside(NamedTuple):
     shared: Any  # The matrix that takes a combination to the columns of the inner covariance.
     is_biased: Array
     constant: Array  # The coefficients that shift the fit.
-    bias: Array
 
     def _is_ordinary(self, rows: Any) -> Array:
         is_level = abs(rows @ self.constant) > 1e-8 * (abs(rows) @ abs(self.constant))
@@ -69,25 +69,23 @@ class Beside(NamedTuple):
         return self._is_ordinary(rows) & self.inner.determines(rows @ self.shared)
 
     def root(self, rows: Any) -> Array:
-        found = np.column_stack([self.inner.root(rows @ self.shared), rows @ self.bias])
+        found = self.inner.root(rows @ self.shared)
         return np.where(self._is_ordinary(rows)[:, None], found, np.nan)
 
     def errors(self, rows: Any) -> Array:
-        found = np.hypot(self.inner.errors(rows @ self.shared), rows @ self.bias)
-        return np.where(self._is_ordinary(rows), found, np.nan)
+        return np.where(self._is_ordinary(rows), self.inner.errors(rows @ self.shared), np.nan)
 
     def covariance(self, other: Any = None) -> Array:
         n = len(self.is_biased)
         known, V = self._is_ordinary(unit_rows(n)), np.full((n, n), np.nan)
         if other is None or other is self:
             found = (self.shared @ self.inner.covariance() @ self.shared.T)[known][:, known]
-            found = found + np.outer(self.bias[known], self.bias[known])
         else:
             found = self.root(unit_rows(n, known)) @ other.root(unit_rows(n, known)).T
         V[np.ix_(known, known)] = found
         return V
 
-# %% ../../../nbs/internals/regression/inference/10_beside.ipynb #9a436068
+# %% ../../../nbs/internals/regression/inference/10_beside.ipynb #96f96286
 def _with_a_column_for_each_row(inner: Inference, plain: Design, tau: float) -> Covariance:
     cov = inner.cov
     if inner.is_shared or not isinstance(cov, Factor) or cov.bread is None:
@@ -115,12 +113,13 @@ def beside_biased_terms(
     shared = (
         sparse.diags_array(1.0 * ~is_biased) @ sparse.eye_array(len(kept), format="csr")[:, kept]
     )
-    bias = np.where(is_biased, 0, estimate.x - widened(s.x, 0.0))
-    rest, cov = (sparse.csr_array(shared), 1.0 * is_biased, constant, bias), inner.cov
+    bias = Factor(np.where(is_biased[kept], 0, estimate.x[kept] - s.x)[:, None], kept[kept])
+    rest, cov = (sparse.csr_array(shared), 1.0 * is_biased, constant), inner.cov
     if isinstance(cov, TwoWay):
-        cov = TwoWay(*(Beside(part, *rest) for part in cov))
+        cov = TwoWay(*(Beside(AtLeast(part, [bias]), *rest) for part in cov))
     else:
-        cov = Beside(_with_a_column_for_each_row(inner, plain, estimate.tau), *rest)
+        cov = _with_a_column_for_each_row(inner, plain, estimate.tau)
+        cov = Beside(AtLeast(cov, [bias]), *rest)
     is_level, problem = is_biased | (constant != 0), "the penalty biases the curve and its level"
     return replace(
         inner,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NO_DENSITY', 'Covariance', 'NoErrors', 'within', 'Factor', 'AtLeast', 'SparseSandwich']
 
-# %% ../../../nbs/internals/regression/inference/01_covariance.ipynb #1c034733
+# %% ../../../nbs/internals/regression/inference/01_covariance.ipynb #cc0a69b9
 from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
+from ..matrices._matrix import unit_rows
 from ...solver._interface import sparse_gram
 from ...theory._numbers import Array
 
@@ -81,11 +82,11 @@ class Factor:
         wide = self.F.shape[1] > len(self.F) > 0
         return np.transpose(np.linalg.qr(self.F.T, mode="r")) if wide else self.F
 
-# %% ../../../nbs/internals/regression/inference/01_covariance.ipynb #acf4dd22
+# %% ../../../nbs/internals/regression/inference/01_covariance.ipynb #ed8db9dd
 class AtLeast(NamedTuple):
     """A covariance whose errors are no smaller than those of some others."""
 
-    own: Any  # A sandwich.
+    own: Covariance
     floors: Sequence[Covariance]
 
     def determines(self, rows: Any) -> Array:
@@ -95,13 +96,15 @@ class AtLeast(NamedTuple):
         each = [cov.errors(rows) for cov in (self.own, *self.floors)]
         return np.where(np.isnan(each[0]), np.nan, np.fmax.reduce(each))
 
+    def _ratios(self, rows: Any) -> Array:
+        return self.errors(rows) / self.own.errors(rows).clip(min=1e-300)
+
     def root(self, rows: Any) -> Array:
-        G = self.own.root(rows)
-        return G * (self.errors(rows) / np.hypot.reduce(G, axis=1, initial=1e-300))[:, None]
+        return self.own.root(rows) * self._ratios(rows)[:, None]
 
     def covariance(self, other: Any = None) -> Array:
-        every = np.eye(len(self.own.free))
-        return self.root(every) @ (other or self).root(every).T
+        V = self.own.covariance(other and other.own)
+        return V * np.outer(*(cov._ratios(unit_rows(len(V))) for cov in (self, other or self)))
 
 # %% ../../../nbs/internals/regression/inference/01_covariance.ipynb #70a3fb8c
 def _middle(left: Any, right: Any, is_delicate: bool) -> Any:

@@ -87,16 +87,18 @@ def densities(sample: Sample, se: str, engine: Engine) -> Any:
     found[design.X.of_full_leverage(s, design.w)] = 0
     return found
 
-# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #92154aa0
+# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #84f0f787
 MOST_LEVERAGES = 500
 
 
 def _leverages_on_the_fit(sample: Sample) -> Any:
-    design, s, tau, _, w = sample[:5]
-    errors = w * design.X.where((s.residuals == 0) & (w > 0), sandwich_of(sample, w).errors)
+    design, s, tau = sample[:3]
+    w = np.sign(sample.w)
+    equal = sandwich_of(sample._replace(w=w), w)
+    errors = design.X.where((s.residuals == 0) & (w > 0), equal.errors)
     return np.fmin(errors**2 / (tau * (1 - tau)), 1)
 
-# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #8d255270
+# %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #3e876b85
 def _stretch(sample: Sample) -> Any:
     """What to multiply the residuals by: the weights, or 1 wherever there is weight."""
     w, sizes = sample.w, abs(sample.s.residuals)
@@ -121,7 +123,7 @@ def by_neighbours(sample: Sample, engine: Engine) -> Any:
     rounding = np.sqrt(1 + density.step_ratio(*sample.tied) ** 2 / 6)
     found = stretch / rounding * density.knn_density(u, widths, tau)
     if not sample.ties and s.rank <= MOST_LEVERAGES:
-        found = found * density.discount(_leverages_on_the_fit(sample), s.rank / effective)
+        found = found * density.discount(_leverages_on_the_fit(sample), s.rank / design.nobs)
     return found
 
 # %% ../../../nbs/internals/regression/inference/09_sandwich.ipynb #941b2ad0
