@@ -145,7 +145,7 @@ def test_the_joint_objective_is_that_of_highs():
 @pytest.mark.parametrize("tau", [0.5, 0.8])
 def test_intervals_beside_a_chosen_curve_cover(tau):
     covered = []
-    for seed in range(100):
+    for seed in range(200):
         limits = lad.fit("y ~ s(x) + z + g", table(200, seed), tau).conf_int()
         covered += [limits[0][k] < 1 < limits[1][k] for k in ("z", "g[T.q]")]
     assert 0.9 <= np.mean(covered) <= 0.99
