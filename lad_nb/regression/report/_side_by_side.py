@@ -97,7 +97,7 @@ def _facts(columns: list[Column], rename: Any) -> tuple[dict[str, str], list[lis
             rows.append([name, *values])
     return shared, rows
 
-# %% ../../../nbs/internals/regression/report/05_side_by_side.ipynb #8653d5f3
+# %% ../../../nbs/internals/regression/report/05_side_by_side.ipynb #fd8205c7
 def summary_col(
     fits: Any,
     *,
@@ -120,7 +120,7 @@ def summary_col(
 
     A factor with over 20 coefficients, or with all of them left out, is marked in one row.
 
-    >>> fits = lad.fit_quantiles("foodexp ~ income", lad.datasets.engel(), [0.25, 0.75])
+    >>> fits = lad.fit_quantiles("foodexp ~ income", lad.datasets.engel(), [0.25, 0.75], se="nid")
     >>> "(0.02906)" in lad.summary_col(fits).as_latex()
     True
     """
