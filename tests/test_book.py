@@ -17,7 +17,7 @@ from notebooks import ROOT, WIDGET_VIEW, book, chapters, execute_with_solutions,
 import lad_nb as lad
 
 LONG_PAGES = {"02_dask", "06_large", "09_side_by_side", "05_tests", "07_quantiles", "08_when"}
-LONG_PAGES |= {"02_smooth", "03_tuning", "04_censored"}
+LONG_PAGES |= {"02_smooth", "03_tuning", "04_censored", "03_density", "04_models", "05_groups"}
 each_chapter = pytest.mark.parametrize("path", chapters(), ids=lambda path: path.stem)
 
 

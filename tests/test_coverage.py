@@ -10,8 +10,9 @@ from simulated import STUDY, trial
 import lad_nb as lad
 
 ENGEL, FORMULA = lad.datasets.engel(), "foodexp ~ income"
-QUICK = ["200 units × 5 periods", "50 clusters of 20"]
+QUICK = ["50 clusters of 20"]
 SLOW = [
+    "200 units × 5 periods",
     "500 rows, uneven spread",
     "τ = 0.95, 400 rows, skewed",
     "40 controls, 400 rows, uneven spread",
@@ -95,6 +96,7 @@ def test_ties_are_warned_of_from_every_route(route):
 
 
 @pytest.mark.parametrize("method", ["rank", "percentile"])
+@pytest.mark.slow
 def test_a_tied_response_has_intervals_that_need_no_density(method):
     rng, x, covered = np.random.default_rng(0), np.arange(1000) % 2, []
     for _ in range(40):

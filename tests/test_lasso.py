@@ -128,6 +128,7 @@ def test_the_estimator_fits_several_quantiles():
         LADRegressorCV(taus).fit(X, y)
 
 
+@pytest.mark.slow
 def test_a_wide_lasso_whose_working_set_is_wide_too():
     X = np.random.default_rng(0).normal(size=(80, 200))
     found = LADRegressorCV(alphas=15).fit(X, X[:, 0] + X[:, 1]).coef_

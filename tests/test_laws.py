@@ -55,9 +55,16 @@ def label(model):
     return "+".join(model.names) or "plain"
 
 
+def is_slow(model):
+    return len(model.names) > 1 or "censored" in model.names
+
+
 every_model = pytest.mark.parametrize(
     "model",
-    [*SINGLES, *(pytest.param(model, marks=pytest.mark.slow) for model in [*PAIRS, EVERYTHING])],
+    [
+        pytest.param(one, marks=[pytest.mark.slow] * is_slow(one))
+        for one in [*SINGLES, *PAIRS, EVERYTHING]
+    ],
     ids=label,
 )
 

@@ -87,6 +87,7 @@ def test_what_cannot_be_ordered_or_tested_says_so(hours):
         lad.fit(FORMULA, hours).conf_int(method="rank")
 
 
+@pytest.mark.slow
 def test_blocked_folds_do_not_follow_the_noise():
     edfs = {True: [], False: []}
     for seed in range(3):

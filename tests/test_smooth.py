@@ -283,6 +283,7 @@ def sine(seed):
 
 
 @pytest.mark.parametrize("typed", [[999], [-999, 500, 999_999_999]], ids=len)
+@pytest.mark.slow
 def test_a_mistyped_x_does_not_spoil_the_choice(typed):
     t = sine(0)
     fit = lad.fit("y ~ s(x)", t.assign(x=np.r_[typed, t.x[len(typed) :]]))
