@@ -36,8 +36,6 @@ stevedata gss_wages: realrinc ~ age + prestg10 + gender
 wooldridge ceosal2: salary ~ sales + mktval + ceoten
 Ecdat BudgetUK: wfood ~ totexp + income + children
 ISLR Auto: mpg ~ horsepower + weight + year
-"""
-HELD_OUT = """
 AER CPS1988: wage ~ education + experience + I(experience**2) + ethnicity
 AER CreditCard: expenditure ~ income + age + owner
 AER HousePrices: price ~ lotsize + bedrooms + bathrooms + aircon
@@ -66,6 +64,63 @@ palmerpenguins penguins: body_mass_g ~ flipper_length_mm + species + sex
 Ecdat Cigar: sales ~ price + ndi + pop
 AER USSeatBelts: fatalities ~ income + age + speed65 | miles
 Ecdat Produc: gsp ~ pcap + unemp + year | emp
+"""
+HELD_OUT = """
+wooldridge card: wage ~ educ + exper + black + south | weight
+wooldridge beauty: wage ~ looks + exper + educ + female
+wooldridge charity: avggift ~ mailsyear + propresp + weekslast
+wooldridge htv: wage ~ abil + educ + exper + motheduc
+wooldridge kielmc: rprice ~ area + land + age + nearinc
+wooldridge mlb1: salary ~ years + gamesyr + bavg + hrunsyr
+wooldridge nbasal: wage ~ points + exper + rebounds
+wooldridge sleep75: sleep ~ totwrk + educ + age + male
+wooldridge smoke: cigpric ~ income + educ + restaurn
+wooldridge wage1: wage ~ educ + exper + tenure + female
+wooldridge mroz: faminc ~ hours + huswage + educ + kidslt6
+wooldridge meap93: salary ~ enroll + staff + lnchprg
+wooldridge fringe: annbens ~ annearn + tenure + union
+wooldridge discrim: psoda ~ prpblck + income + hseval
+wooldridge jtrain3: re78 ~ re75 + educ + age + train
+wooldridge loanapp: loanamt ~ appinc + price + married
+wooldridge catholic: math12 ~ lfaminc + motheduc + cathhs + female
+wooldridge elem94_95: avgsal ~ enrol + staff + lunch
+wooldridge school93_98: math4 ~ rexpp + lunch + enrol
+AER CPSSW8: earnings ~ education + age + gender + region
+AER Municipalities: expenditures ~ revenues + grants
+AER TeachingRatings: eval ~ beauty + age + gender | students
+AER MASchools: score4 ~ stratio + income + lunch + english
+AER NaturalGas: consumption ~ price + income + heating
+AER Grunfeld: invest ~ value + capital
+AER Electricity1970: cost ~ output + labor + fuel
+Ecdat Clothing: tsales ~ hoursw + ssize + margin
+Ecdat Bwages: wage ~ educ + exper
+Ecdat Crime: crmrte ~ density + prbarr + polpc + pctmin
+Ecdat Gasoline: lgaspcar ~ lincomep + lrpmg + lcarpcap
+Ecdat LaborSupply: lnhr ~ lnwg + kids + age
+Ecdat Star: tmathssk ~ classk + totexpk + freelunk
+Ecdat Schooling: wage76 ~ ed76 + exp76 + iqscore + smsa76
+Ecdat BudgetItaly: wfood ~ totexp + pfood + size
+Ecdat SumHes: gdp ~ sr + pop + opec
+ISLR Hitters: Salary ~ Hits + CRuns + Years + Division
+ISLR Carseats: Sales ~ Price + Advertising + ShelveLoc + Age
+ISLR Default: balance ~ income + student
+carData UN: infantMortality ~ ppgdp + fertility + pctUrban
+carData Ornstein: interlocks ~ assets + nation
+carData MplsDemo: hhIncome ~ collegeGrad + poverty + population
+MASS Pima.te: glu ~ bmi + age + ped
+MASS birthwt: bwt ~ lwt + age + smoke
+survival pbc: bili ~ chol + copper + albumin
+survival rotterdam: pgr ~ er + age + nodes
+ggplot2 mpg: hwy ~ displ + cyl + drv
+modeldata biomass: HHV ~ carbon + hydrogen + sulfur
+modeldata mlc_churn: total_day_minutes ~ account_length + number_customer_service_calls + churn
+modeldata Chicago: ridership ~ Clark_Lake + temp + percip
+mosaicData Galton: height ~ father + mother + sex
+mosaicData HELPrct: mcs ~ cesd + pcs + i1
+openintro mariokart: total_pr ~ wheels + cond + seller_rate
+openintro bdims: wgt ~ hgt + wai_gi + sex
+nycflights13 planes: seats ~ year + engines
+DAAG ais: ferr ~ bmi + hg + sex
 """
 
 

@@ -134,13 +134,6 @@ def test_the_default_on_dask(weights):
     assert there.bse.tolist() == pytest.approx(here.bse.tolist()) and "knn" in str(there.summary())
 
 
-def test_dask_says_that_it_ignores_a_time_order():
-    dd = pytest.importorskip("dask.dataframe")
-    fit = lad.fit("riders ~ temperature", dd.from_pandas(lad.datasets.ridership(), 2))
-    with pytest.warns(UserWarning, match="ignore the rows' time order"):
-        assert (fit.bse > 0).all()
-
-
 def test_other_errors_are_those_of_a_new_fit_and_need_no_solve(d):
     fit = lad.fit("y ~ a + g", d, 0.4)
     for se in ("ker", "iid", "boot"):

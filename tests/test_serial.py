@@ -140,3 +140,31 @@ def test_errors_outlast_the_rows(hours):
 def test_windows_need_their_times_in_order(hours):
     with pytest.raises(ValueError, match="not in order of time"):
         lad.fit_rolling(FORMULA, hours[::-1].reset_index(names="when"), 60, time="when")
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_dated_index_on_dask_gives_the_errors_that_it_does_in_memory(hours, copies):
+    import dask.dataframe as dd
+
+    rng = np.random.default_rng(0)
+    table = pd.concat([hours + rng.normal(0, 0.1, hours.shape) for _ in range(copies)]).sort_index()
+    table["w"] = rng.uniform(0.5, 2, len(table))
+    table.iloc[7, 0] = np.nan
+    with pytest.warns(UserWarning, match="Dropped 1"):
+        both = dd.from_pandas(table, npartitions=4), table
+        lazy, eager = (lad.fit(FORMULA, rows, 0.8, "w") for rows in both)
+    assert lazy.bse.tolist() == pytest.approx(eager.bse.tolist(), rel=1e-6 if copies == 1 else 0.02)
+    assert lazy.bse.x > 1.5 * lazy.with_errors("knn").bse.x and "time series" in str(lazy.summary())
+    with pytest.raises(ValueError, match="make the dates the table's index"):
+        lad.fit(FORMULA, both[0], time="x")
+
+
+def test_a_dummy_for_a_short_stretch_of_a_series_covers():
+    from scipy.signal import lfilter
+
+    rng, days, covered = np.random.default_rng(0), pd.date_range("2020", periods=600), []
+    for y in lfilter([1], [1, -0.9], rng.normal(size=(200, 700)))[:, 100:]:
+        table = pd.DataFrame({"y": y, "late": 1.0 * (np.arange(600) >= 560)}, days)
+        low, high = lad.fit("y ~ late", table).conf_int().loc["late"]
+        covered.append(low <= 0 <= high)
+    assert np.mean(covered) >= 0.9

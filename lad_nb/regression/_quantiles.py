@@ -98,7 +98,7 @@ class ByQuantile(FitCollection, Mapping[float, Fit]):
         x = np.array([fit.estimate.params for fit in self._fitted])
         return pd.DataFrame(x, self._taus.copy(), self._fitted[0].design.names)
 
-# %% ../../nbs/internals/regression/01_quantiles.ipynb #de0bdf35
+# %% ../../nbs/internals/regression/01_quantiles.ipynb #a7eae8f9
 class AcrossQuantiles(ByQuantile):
     """The same, with tests that may compare quantiles."""
 
@@ -137,7 +137,7 @@ class AcrossQuantiles(ByQuantile):
         `slopes` names coefficients or terms. By default they are all that a summary lists.
         """
         model = self._fitted[0].model
-        by_rows = model.dependence.units == "rows"
+        by_rows = model.dependence.is_independent
         return equal_slopes(model.design, list(self), self._inference, slopes, by_rows)
 
     def get_margeff(self, variable: str, at: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:

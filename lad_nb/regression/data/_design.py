@@ -92,7 +92,7 @@ def named_columns(layout: Layout, given: Any, argument: str) -> Array:
         found += list(every[names == name] if name in names else terms[name])
     return pd.unique(np.array(found, int))
 
-# %% ../../../nbs/internals/regression/data/10_design.ipynb #597f4e2f
+# %% ../../../nbs/internals/regression/data/10_design.ipynb #64430b57
 @dataclass(eq=False, kw_only=True)
 class Design(Layout):
     """The rows that a fit uses. On Dask, y and the weights w are Dask's too."""
@@ -101,6 +101,7 @@ class Design(Layout):
     y: Any
     w: Any = None
     beside: Mapping[str, Array] = field(default_factory=dict)
+    periods: int | None = None  # On Dask, at least so many of the times differ.
     complete: Array | None = None  # Which of the caller's rows these are, if any were dropped.
     predictor: tuple[str, Array] | None = None  # The one numeric variable, if there is just one.
     table: pd.DataFrame | None = None  # The variables, unless they are just X's columns.

@@ -4,23 +4,22 @@
 
 # %% auto #0
 __all__ = ['MOST_WORK', 'FEW_CLUSTERS', 'Between', 'between_clusters', 'stretched', 'TwoWay', 'clusterings', 'cluster_counts',
-           'effective_count', 'cells_of', 'totals_of', 'sandwiches', 'Clusters']
+           'effective_count', 'cells_of', 'restored_scores', 'totals_of', 'sandwiches', 'Clusters']
 
-# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #5b60547c
+# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #6ca38b9a
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..data._design import Design
-from ..data._specification import CLUSTERS
+from ..data._specification import CLUSTERS, Specification
 from ._covariance import NO_DENSITY, Covariance
 from ._cross_validation import dealt
 from ._dependence import Dependence, Folding, counts_by_row
-from ._errors import cluster_totals
+from ._errors import cluster_totals, restored, sum_by
 from ._inference import Inference, rest_on_few
 from ._scores import scores_of
 from ..matrices._matrix import as_matrix, unit_rows
@@ -46,7 +45,7 @@ def between_clusters(S: Any, counts: Array, clusters: int) -> Between:
     tells = 0 < columns.sum() < clusters
     return Between(columns, as_matrix(S[:, columns]).row_space(None) if tells else None)
 
-# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #094f9b05
+# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #37b8d3df
 MOST_WORK = 1e9  # Beyond this, the dense algebra would cost more than the fit.
 
 
@@ -55,8 +54,8 @@ def stretched(S: Any, X: Any, w: Array, labels: Array) -> Any:
     sizes, n = np.bincount(labels, w), X.shape[1]
     if n >= np.count_nonzero(sizes) or len(sizes) * n * n > MOST_WORK:
         return S
-    members = sparse.csc_array((w, labels, np.arange(len(w) + 1)))
-    S, totals, gram = (as_matrix(A).dense() for A in (S, members @ X, X.T @ (X * w[:, None])))
+    sums = S, sum_by(labels, w, X), X.T @ (X * w[:, None])
+    S, totals, gram = (as_matrix(A).dense() for A in sums)
     scale = np.sqrt(np.diag(gram))
     inverse = np.linalg.pinv(gram / np.outer(scale, scale), 1e-12, hermitian=True)
     solved = totals / scale @ inverse / scale / np.where(sizes > 0, sizes, 1)[:, None]
@@ -107,7 +106,7 @@ def _root(parts: Sequence[Array]) -> Array:
     G[known, : len(V)] *= unit / np.linalg.norm(unit, axis=1, keepdims=True)
     return G
 
-# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #9593169a
+# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #b19affb3
 def clusterings(design: Design) -> list[Array]:
     """For each way of clustering, the rows' clusters as numbers."""
     return [design.beside[name].astype(np.intp) for name in CLUSTERS if name in design.beside]
@@ -130,13 +129,18 @@ def cells_of(ways: list[Array]) -> list[Array]:
     return [pd.factorize(ways[0] * (second.max() + 1) + second)[0] for second in ways[1:]]
 
 
+def restored_scores(design: Design, s: Solution, tau: float) -> Array:
+    """The scores from which totals are made, with the largest weight taken as 1."""
+    return restored(scores_of(design, s), design.weights / design.weights.max(), tau)
+
+
 def totals_of(
-    design: Design, free: Array, scores: Array, labels: Array, tau: float
+    design: Design, free: Array, scores: Array, labels: Array
 ) -> tuple[Any, Array, Between]:
     """S for one way of clustering, its clusters for each column, and what it can estimate."""
     X, w = design.X.values, design.weights / design.weights.max()
     X = X if free.all() else X[:, free]
-    S = cluster_totals(X, scores, w, labels, tau)
+    S = cluster_totals(X, scores, w, labels)
     counts = (abs(S * (1e10 / (w @ abs(X)))) > 1).sum(axis=0)
     known = between_clusters(S, counts, int(np.count_nonzero(np.bincount(labels, w))))
     return stretched(S, X, w, labels), counts, known
@@ -144,14 +148,14 @@ def totals_of(
 
 def sandwiches(cov: Any, design: Design, s: Solution, tau: float) -> tuple[list[Any], Array]:
     """The clustered forms of a sandwich, and how many clusters bear on each coefficient."""
-    scores, ways = scores_of(design, s), clusterings(design)
+    scores, ways = restored_scores(design, s, tau), clusterings(design)
     parts, fewest = [], np.full(len(s.x), design.nobs)
     for labels in ways:
-        S, counts, known = totals_of(design, cov.free, scores, labels, tau)
+        S, counts, known = totals_of(design, cov.free, scores, labels)
         parts.append(cov.with_middle(S, known))
         fewest[cov.free] = np.minimum(fewest[cov.free], counts)
     for cells in cells_of(ways):
-        parts.append(cov.with_middle(totals_of(design, cov.free, scores, cells, tau)[0]))
+        parts.append(cov.with_middle(totals_of(design, cov.free, scores, cells)[0]))
     return parts, fewest
 
 # %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #18ce50a8
@@ -182,12 +186,15 @@ def _clustered(found: Inference, cov: Covariance, bearing: Array, design: Design
         is_shared=True,
     )
 
-# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #0802eab5
+# %% ../../../nbs/internals/regression/inference/06_clusters.ipynb #3737adc4
 @dataclass(frozen=True)
 class Clusters(Dependence):
     """Rows that are independent unless they share a cluster."""
 
-    units = "clusters"
+    units, is_independent = "clusters", False
+
+    def notes(self, design: Design, spec: Specification) -> list[str]:
+        return []
 
     def name(self, design: Design) -> str:
         return ", two-way" if CLUSTERS[1] in design.beside else ", clustered"

@@ -103,7 +103,7 @@ def by_bootstrap(
         is_shared=True,
     )
 
-# %% ../../../nbs/internals/regression/inference/11_infer.ipynb #e5de9253
+# %% ../../../nbs/internals/regression/inference/11_infer.ipynb #1db44b6b
 def blank(model: Model, x: Array, names: Any, free: Array, rank: int) -> Inference:
     """An Inference that has no errors yet."""
     design, spec, dependence = model.design, model.spec, model.dependence
@@ -129,8 +129,6 @@ def _estimated(model: Model, estimate: Estimate, whole: Inference) -> Inference:
         found = model.dependence.sandwich(found, design, s, tau)
     if found.cov.determines(unit_rows(len(free), free)).any():
         cautions = [*doubts(sample, found.se), *found.cautions]
-        if se == "none" and design.X.hides_times:
-            cautions.append("On Dask the errors ignore the rows' time order, and may be too small.")
         found = replace(found, cautions=cautions, ties=[sample.ties] if sample.ties else [])
     return beside_biased_terms(found, stand_in, whole, estimate)
 

@@ -30,7 +30,7 @@ def dependence_for(spec: Specification, design: Design) -> Dependence:
     asked = (kind for feature, kind in DEPENDENCES.items() if feature in spec.features)
     return next(asked, Dependence).of(design)
 
-# %% ../../../nbs/internals/regression/inference/08_model.ipynb #77762b53
+# %% ../../../nbs/internals/regression/inference/08_model.ipynb #9dd5aaed
 @dataclass(frozen=True, eq=False)
 class Model:
     """Everything about a fit but its quantile."""
@@ -54,7 +54,7 @@ class Model:
 
     def warn_of_ranks(self) -> None:
         """Warn that rank scores take the rows as independent, if the errors do not."""
-        if self.dependence.units != "rows":
+        if not self.dependence.is_independent:
             warn("Rank scores ignore the dependence in a time series. Use the Wald form.")
 
     def allow_on_rows(self, *asked: str) -> None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DaskArray', 'map_tables', 'delayed_results', 'DaskTable', 'only', 'as_chunks', 'lazy_rows']
 
-# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #54bd371c
+# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #45353747
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -33,6 +33,10 @@ def _where(function: Callable[[Any], Array], chunk: Array, wanted: Array) -> Arr
     return Dense(chunk).where(wanted[:, 0], function)
 
 
+def _totals(chunk: Array) -> pd.DataFrame:
+    return pd.DataFrame(chunk[:, :-1]).groupby(chunk[:, -1].astype(np.intp)).sum()
+
+
 def _block_triangle(block: Any) -> Array:
     return _triangle([np.column_stack([block.A, block.b]) * np.sqrt(block.w)[:, None]])
 
@@ -40,7 +44,7 @@ def _block_triangle(block: Any) -> Array:
 def _triangle(pieces: list[Array]) -> Any:
     return np.linalg.qr(np.vstack(pieces), mode="r")
 
-# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #fb98b2c3
+# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #667516fb
 class DaskArray(Dense):
     """A Dask array. It has no labels, and its results for each row are Dask arrays."""
 
@@ -63,8 +67,14 @@ class DaskArray(Dense):
         work = partial(_where, function)
         return self.values.map_blocks(work, wanted[:, None], drop_axis=1, meta=np.empty(0))
 
-    def take(self, rows: Array, *arrays: Any) -> list[Array]:
-        return compute(*(array[rows].rechunk(-1) for array in arrays))
+    def totals(self, groups: Any, multiples: Any, *vectors: Any) -> pd.DataFrame:
+        """For each group, the sums of some multiples of its rows, and of some vectors."""
+        columns = [self.values * multiples[:, None], *(v[:, None] for v in (*vectors, groups))]
+        chunks = da.hstack(columns).rechunk({1: -1}).to_delayed().ravel()
+        return pd.concat(compute(*map(dask.delayed(_totals), chunks))).groupby(level=0).sum()
+
+    def take(self, rows: Any, *arrays: Any) -> list[Array]:
+        return compute(*(dask.delayed(array[rows]) for array in arrays))
 
     def quantiles(self, u: Any, w: Any, m: int, shares: Array, engine: Engine) -> Array:
         places = shares * (m - 1)
@@ -84,7 +94,7 @@ class DaskArray(Dense):
         R = read_rows(self.values, y, weights=w).accumulate(_block_triangle, _triangle)
         return R[:, :-1], R[:, -1], np.ones(len(R))
 
-# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #14680ee3
+# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #2fab3255
 def map_tables(work: Callable[..., Any], tables: list[Any]) -> Any:
     """A Dask Series or DataFrame, from some work on the matching partitions of tables."""
     from dask.dataframe.utils import make_meta
@@ -109,7 +119,7 @@ class DaskTable(DaskArray):
         self, values: Any, read: Callable[..., Matrix], tables: list[Any], subtract: Any = None
     ) -> None:
         super().__init__(values, read)
-        self.tables, self.hides_times = tables, tables[0].index.dtype.kind in "mM"
+        self.tables = tables
         self.subtract = subtract  # Gives a partition's residuals for some coefficients.
 
     def each_row(self, function: Callable[[Matrix], Array], columns: Any = None) -> Any:

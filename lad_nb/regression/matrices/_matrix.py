@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MANY_COLUMNS', 'LabelledRows', 'Matrix', 'Dense', 'Sparse', 'as_matrix', 'compact', 'with_intercept', 'unit_rows']
 
-# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #ad824f8a
+# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #54607835
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
@@ -26,7 +26,6 @@ MANY_COLUMNS = 150  # From here on, a matrix that is mostly zeros is worth keepi
 class LabelledRows:
     """Rows of numbers, with the caller's label for each."""
 
-    hides_times = False  # Whether it has a time order that we cannot follow.
     in_memory = True
     is_wide = False  # Whether it is too large to make dense.
 
@@ -58,8 +57,8 @@ class LabelledRows:
             found[wanted] = function(self.values[wanted])
         return found
 
-    def take(self, rows: Array, *arrays: Any) -> list[Array]:
-        """A few rows of some arrays that are stored as the values are."""
+    def take(self, rows: Any, *arrays: Any) -> list[Array]:
+        """A few rows, by number or by a mask, of some arrays that are stored as the values are."""
         return [array[rows] for array in arrays]
 
 # %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #543abb03

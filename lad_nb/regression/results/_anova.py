@@ -32,7 +32,7 @@ def _comparable(small: Coefficients, large: Coefficients, test: str) -> tuple[Fi
     refuse_different_rows(small._design, large._design)
     return small._fitted, large._fitted
 
-# %% ../../../nbs/internals/regression/results/05_anova.ipynb #ae427d08
+# %% ../../../nbs/internals/regression/results/05_anova.ipynb #854346a8
 def anova(
     small: Coefficients, large: Coefficients, *, test: Literal["wald", "rank"] = "wald"
 ) -> FTest:
@@ -50,7 +50,7 @@ def anova(
     free = free_columns(inner.estimate), free_columns(outer.estimate)
     added = nesting(inner.design, outer.design, *free)
     if test == "wald":
-        if inner.model.dependence.units != "rows" == outer.model.dependence.units:
+        if outer.model.dependence.is_independent and not inner.model.dependence.is_independent:
             warn("Only the smaller fit has clusters or times. The test uses the larger's errors.")
         return outer.inference.f_test(added)
     refuse_exact(outer.design, outer.solution)

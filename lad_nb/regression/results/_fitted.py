@@ -160,7 +160,7 @@ class Checked(Estimated):
         jointly = {"fitted": "jointly, so that none cross"} if self.estimate.errors_from else {}
         return self.model.estimator.facts(self.design) | jointly
 
-# %% ../../../nbs/internals/regression/results/01_fitted.ipynb #747b0fab
+# %% ../../../nbs/internals/regression/results/01_fitted.ipynb #eb2d40e3
 @dataclass(frozen=True, eq=False)
 class Fitted(Checked):
     """A model and its estimate, with their uncertainty."""
@@ -183,26 +183,12 @@ class Fitted(Checked):
         """A short name for how the errors were estimated."""
         return self.inference.se + self.model.dependence.name(self.design)
 
-    @property
-    def _notes_on_time(self) -> list[str]:
-        design, spec, units = self.design, self.model.spec, self.model.dependence.units
-        if "time" not in design.beside or units == "clusters":
-            return []
-        advice = "If they are a panel, give its units as cluster=."
-        if units != "rows":
-            is_shared = len(np.unique(design.beside["time"])) < design.nobs / 2
-            return [f"Many rows share each time. {advice}"] if is_shared else []
-        if "time" in spec.beside:
-            return [f'se="{spec.se}" ignores the time order. The default allows for it.']
-        few = "The rows have too few different times for a time series"
-        return [f"{few}, and are taken as independent. {advice}"]
-
     def notes(self, columns: Array) -> list[str]:
         """What the reader of a table of some of its coefficients should know."""
         inference, notes = self.inference, list(self.design.aliased.notes)
         if names := collinear(self.design, self.estimate):
             notes += [f"Collinear with earlier columns: {names}."]
-        notes += self._notes_on_time
+        notes += self.model.dependence.notes(self.design, self.model.spec)
         if missing := inference.missing(columns):
             notes += [f"No standard errors{missing}"]
         return [*notes, *inference.ties, *inference.cautions]
