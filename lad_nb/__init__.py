@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/internals/namespace.ipynb #98b6167c
+# %% ../nbs/internals/namespace.ipynb #4dab5d6a
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
@@ -47,10 +47,10 @@ if TYPE_CHECKING:
     from lad_nb.theory._solution import ConvergenceError as ConvergenceError
     from lad_nb.theory._solution import InfeasibleError as InfeasibleError
     from lad_nb.theory._solution import Solution as Solution
-    from lad_nb.widgets._explorer import explore as explore
-    from lad_nb.widgets._stepper import Stepper as Stepper
+    from lad_nb.widgets.controls._stepper import Stepper as Stepper
+    from lad_nb.widgets.explorer._explorer import explore as explore
 
-# %% ../nbs/internals/namespace.ipynb #2bbab621
+# %% ../nbs/internals/namespace.ipynb #9a26a3b5
 _HOMES = {
     "Problem": "theory._problem",
     "weighted_median": "theory._median",
@@ -67,8 +67,8 @@ _HOMES = {
     "fraser_bennett": "methods._fraser_bennett",
     "Trace": "methods._trace",
     "Step": "methods._trace",
-    "Stepper": "widgets._stepper",
-    "explore": "widgets._explorer",
+    "Stepper": "widgets.controls._stepper",
+    "explore": "widgets.explorer._explorer",
     "solve": "solver._solve",
     "solve_many": "solver._many",
     "Solutions": "solver._batches",

@@ -5,173 +5,32 @@
 # %% auto #0
 __all__ = ['check']
 
-# %% ../nbs/internals/theory/05_exercises.ipynb #c31faa3a
-from collections.abc import Callable, Iterator
+# %% ../nbs/internals/theory/05_exercises.ipynb #1651c7f2
+from collections.abc import Callable
 from copy import deepcopy
-from fractions import Fraction
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .theory._certify import certify
-from .theory._edges import edges, sides_at
-from .theory._numbers import Array, exact, exact_matrix, exact_vector
 from .theory._problem import Problem
-from .theory._text import show, show_point
-from .theory._vertices import brute_force, independent, inverse, rank, vertex, zero_rows
+from .theory.marking import _later, _methods, _theory
+from .theory.marking._cases import unrounded
 
-_Cases = Iterator[tuple[dict[str, Any], Callable[[Any], str | None]]]
-
-
-def _problems(unknowns: tuple[int, ...] = (1, 2, 3)) -> Iterator[Problem]:
-    """Small problems of full rank. Every other one is in numbers so small that ties are common."""
-    rng = np.random.default_rng(0)
-    for n in unknowns:
-        for k in range(36 // len(unknowns)):
-            m, size = n + 2 + k // 4, 2 if k % 2 else 9
-            A = rng.integers(-size, size + 1, (m, n))
-            if rank((p := Problem(A, rng.integers(-size, size + 1, m))).A) == n:
-                yield p
-
-
-def _first_basis(p: Problem) -> list[int]:
-    return list(independent(p.A, range(p.m)))
-
-# %% ../nbs/internals/theory/05_exercises.ipynb #374f1b5e
-def _on_a_line(p: Problem, too_small: str, too_large: str, answer: Any) -> str | None:
-    x = exact(answer, "the answer")
-    if (way := certify(p, [x]).direction) is None:
-        return None
-    return f"It gave {show(x)}, {too_small if way[0] > 0 else too_large}."
-
-
-def _median() -> _Cases:
-    faults = [f"but more than half the weight lies {side} that" for side in ("above", "below")]
-    for p in _problems((1,)):
-        weights = abs(p.A[:, 0]) + 1
-        weighted = Problem(weights, weights * p.b)
-        yield (
-            {"values": list(p.b), "weights": list(weights)},
-            partial(_on_a_line, weighted, *faults),
-        )
-
-
-def _quantile() -> _Cases:
-    faults = [
-        "which has more than the share 1 − τ above it",
-        "which has more than the share τ below it",
-    ]
-    for k, p in enumerate(_problems((1,))):
-        # One far row of this weight tilts R just as the quantile does.
-        tau = Fraction(1 + k % 9, 10)
-        tilt = p.m * (2 * tau - 1)
-        tilted = Problem([*[1] * p.m, abs(tilt)], [*p.b, 10**9 * tilt])
-        yield {"values": list(p.b), "tau": tau}, partial(_on_a_line, tilted, *faults)
-
-
-def _long_step() -> _Cases:
-    faults = ["where R is still falling", "which is past the lowest point, where R has turned up"]
-    for p in _problems((2, 3)):
-        basis = _first_basis(p)
-        x = vertex(p, basis)
-        for edge in edges(p, basis, sides_at(p, x)):
-            if edge.slope < 0:
-                r, v = p.residuals(x), p.A @ np.array(edge.direction)
-                yield {"r": r, "v": v}, partial(_on_a_line, Problem(v, -r), *faults)
-
-
-def _solver() -> _Cases:
-    def judge(p: Problem, answer: Any) -> str | None:
-        verdict = certify(p, answer)
-        if verdict.optimal:
-            return None
-        zero = len(zero_rows(p, verdict.x))
-        where = (
-            "a degenerate vertex, whose edges may hide the way down" if zero > p.n else "a vertex"
-        )
-        return f"{verdict} It stopped at {where if zero >= p.n else 'a point that is no vertex'}."
-
-    return (({"p": p}, partial(judge, p)) for p in _problems())
-
-# %% ../nbs/internals/theory/05_exercises.ipynb #d28ac2c3
-def _vertex() -> _Cases:
-    def judge(p: Problem, basis: list[int], answer: Any) -> str | None:
-        r = p.residuals(answer)
-        off = (
-            f"At that point r[{i}] = {show(r[i])}, and a basis row needs 0." for i in basis if r[i]
-        )
-        return next(off, None)
-
-    for p in _problems():
-        basis = list(independent(p.A, reversed(range(p.m))))
-        yield {"p": p, "basis": basis}, partial(judge, p, basis)
-
-
-def _fault_in_dual(p: Problem, x: Any, answer: Any) -> str | None:
-    u, r = exact_vector(answer, "u", p.m), p.residuals(x)
-    for i in np.flatnonzero((r != 0) & (u != np.sign(r))):
-        return f"u[{i}] is {show(u[i])}, but r[{i}] = {show(r[i])}, so it must be the sign of that."
-    if any(imbalance := u @ p.A):
-        flipped = np.where(r == 0, -u, u) @ p.A
-        hint = "" if any(flipped) else " The basis rows have the wrong sign: their duals are −z."
-        return f"The forces do not balance: Aᵀu = {show_point(imbalance)}.{hint}"
-    return None  # At an ordinary vertex the balance fixes u, so every |u| ≤ 1.
-
-
-def _dual() -> _Cases:
-    for p in _problems():
-        if (x := brute_force(p)) and len(zero_rows(p, x)) == p.n:
-            yield {"p": p, "x": x}, partial(_fault_in_dual, p, x)
-
-# %% ../nbs/internals/theory/05_exercises.ipynb #f07cc2ba
-def _fault_in_step(T: Array, row: int, column: int, answer: Any) -> str | None:
-    new = exact_matrix(answer, "the answer")
-    if new.shape != T.shape:
-        return f"It has the shape {new.shape}, and should keep {T.shape}."
-    on_top = np.eye(T.shape[1], dtype=object)
-    on_top[column] = T[row]
-    if (new @ on_top == T).all():
-        return None
-    if (new[:, column] * T[row, column] != T[:, column]).any():
-        return f"Column {column} is wrong. It should be the old one, divided by the pivot."
-    k = int((new @ on_top != T).any(axis=0).argmax())
-    return f"The pivot's column is right, but column {k} needs T[row, {k}] times it subtracted."
-
-
-def _jordan_step() -> _Cases:
-    for p in _problems((2, 3)):
-        T = np.column_stack([p.A, -p.b])
-        row, column = map(int, np.argwhere(p.A)[p.m % 2 - 1])
-        yield {"T": T, "row": row, "column": column}, partial(_fault_in_step, T, row, column)
-
-
-def _decrease() -> _Cases:
-    def judge(v: Array, r: Array, answer: Any) -> str | None:
-        falls = not certify(Problem(v, -r), [0]).optimal
-        if bool(answer) == falls:
-            return None
-        hint = " Every row at zero adds its |v| to the limit." if sum(r == 0) > 1 else ""
-        return "R does fall along this line." if falls else f"R falls in neither direction.{hint}"
-
-    plain = list(_problems((2, 3)))
-    crowded = [Problem(p.A, [0] * (p.n + 1) + list(p.b[p.n + 1 :])) for p in plain]
-    for p in plain + crowded:
-        basis = _first_basis(p)
-        r = p.residuals(vertex(p, basis))
-        for v in (p.A @ inverse(p.A[basis])).T:
-            yield {"v": v, "r": r}, partial(judge, v, r)
-
-# %% ../nbs/internals/theory/05_exercises.ipynb #e0039595
 _EXERCISES = {
-    "vertex": _vertex,
-    "median": _median,
-    "long step": _long_step,
-    "dual": _dual,
-    "solver": _solver,
-    "Jordan step": _jordan_step,
-    "decrease condition": _decrease,
-    "quantile": _quantile,
+    "vertex": _theory.vertex_cases,
+    "median": _theory.median_cases,
+    "long step": _theory.long_step_cases,
+    "dual": _theory.dual_cases,
+    "solver": _theory.solver_cases,
+    "Jordan step": _methods.jordan_step_cases,
+    "decrease condition": _methods.decrease_cases,
+    "order of encounter": _methods.order_cases,
+    "new edges": _later.new_edges_cases,
+    "aggregate": _later.aggregate_cases,
+    "quantile": _later.quantile_cases,
+    "sandwich": _later.sandwich_cases,
+    "lasso rows": _later.lasso_cases,
+    "censored quantile": _later.censored_cases,
 }
 
 
@@ -192,28 +51,33 @@ def _written(value: Any) -> str:
     return f"[{', '.join(map(_written, value))}]" if np.ndim(value) else str(value)
 
 
-def _fault(attempt: Callable[..., Any], given: dict[str, Any], judge: Any) -> str | None:
+def _as_list(value: Any) -> Any:
+    is_whole = isinstance(value, np.ndarray) and value.dtype.kind in "ib"
+    return value.astype(object).tolist() if is_whole else value
+
+
+def _fault(attempt: Callable[..., Any], arguments: list[Any], judge: Any) -> str | None:
     try:
-        answer = attempt(*deepcopy(list(given.values())))
+        answer = attempt(*deepcopy(arguments))
     except Exception as error:
-        return f"It raised {type(error).__name__}: {error}"
+        hint = ""
+        if "dtype('O')" in str(error) or "ufunc" in str(error):
+            hint = " The arrays hold Fractions. For NumPy's own algebra, use .astype(float)."
+        return f"It raised {type(error).__name__}: {str(error).rstrip('.')}.{hint}"
     if answer is None:
         return "It returned nothing."
     try:
-        fault = judge(answer)
+        return judge(unrounded(answer))
     except (TypeError, ValueError) as error:
         return f"Its answer cannot be read: {error}."
-    if fault and any(isinstance(number, float) for number in np.array(answer, object).flat):
-        fault += " The answer is in floats, which round: keep to Fractions."
-    return fault
 
-# %% ../nbs/internals/theory/05_exercises.ipynb #6ef7b80a
+# %% ../nbs/internals/theory/05_exercises.ipynb #70a22318
 def check(exercise: str, attempt: Callable[..., Any]) -> Any:
     """Try your own function for one of the book's coding exercises, on many small problems.
 
-    `exercise` is "vertex", "median", "long step", "dual", "solver", "Jordan step",
-    "decrease condition" or "quantile". The result is true if every answer is right. Otherwise it
-    shows the first case that fails, and what is wrong there.
+    `exercise` is the name that its chapter gives, such as "median", "long step" or "solver". The
+    result is true if every answer is right, to within rounding. Otherwise it shows the first case
+    that fails, and what is wrong there.
 
     >>> lad.exercises.check("solver", lambda p: lad.fraser_bennett(p).solution.x).passed
     True
@@ -226,7 +90,12 @@ def check(exercise: str, attempt: Callable[..., Any]) -> Any:
         raise TypeError("attempt must be your function itself, without brackets after its name")
     cases = list(_EXERCISES[exercise]())
     for given, judge in cases:
-        if fault := _fault(attempt, given, judge):
+        arguments = list(given.values())
+        fault = _fault(attempt, arguments, judge)
+        if fault and fault.startswith("It raised"):
+            with_lists = _fault(attempt, list(map(_as_list, arguments)), judge)
+            fault = fault if with_lists and with_lists.startswith("It raised") else with_lists
+        if fault:
             case = ", ".join(f"{name} = {_written(value)}" for name, value in given.items())
             return _Mark(False, f"Not yet. {fault}\nThe case was {case}.")
     return _Mark(True, f"Right on all {len(cases)} problems.")

@@ -113,7 +113,7 @@ CLICK = """(host, name) => new Promise(done => {
     watcher.disconnect();
     requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
   });
-  const screen = host.querySelector(".lad-side").parentNode.parentNode;
+  const screen = host.querySelector(".lad-picture").parentNode.parentNode;
   watcher.observe(screen, {childList: true, subtree: true});
   button.click();
 })"""

@@ -12,7 +12,15 @@ from importlib import import_module
 
 import nbformat
 import pytest
-from notebooks import ROOT, WIDGET_VIEW, book, chapters, execute_with_solutions, modules
+from notebooks import (
+    ROOT,
+    WIDGET_VIEW,
+    book,
+    chapters,
+    execute_with_solutions,
+    modules,
+    refuse_bare_results,
+)
 
 import lad_nb as lad
 
@@ -48,6 +56,7 @@ def test_a_chapter_runs_alone_with_its_solutions(path):
     stored, files = nbformat.read(path, 4), set(path.parent.iterdir())
     fresh = copy.deepcopy(stored)
     execute_with_solutions(fresh, path.parent)
+    refuse_bare_results(fresh)
     assert set(path.parent.iterdir()) == files
     assert not [output.text for output in outputs(fresh) if "Warning" in output.get("text", "")]
     assert generated_markdown(fresh) == generated_markdown(stored), "run `make notebooks`"
@@ -93,6 +102,14 @@ def test_links_resolve(path):
         text = prose(notebook) + generated_markdown(notebook)
     targets = re.findall(r"\]\((?!https:)([^)\s]+)\)", re.sub(r"```.*?```", "", text, flags=re.S))
     assert [target for target in targets if not (path.parent / target).is_file()] == []
+
+
+def test_a_figure_that_does_not_show_is_an_error(tmp_path):
+    cell = nbformat.v4.new_code_cell("from matplotlib.figure import Figure\nFigure()")
+    notebook = nbformat.v4.new_notebook(cells=[cell])
+    execute_with_solutions(notebook, tmp_path)
+    with pytest.raises(ValueError, match="shows only <Figure size"):
+        refuse_bare_results(notebook)
 
 
 def guide():

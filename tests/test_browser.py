@@ -1,14 +1,16 @@
 """The steppers in a real browser: live in JupyterLab."""
 
+import re
 from inspect import getsource
 
 import pytest
 from lab import CLASSICS, CLICK, jupyterlab, run_all, steps_of
+from lessons import CODE
 from oracles import sales
 from playwright.sync_api import expect
 
 from lad_nb.theory._text import show
-from lad_nb.widgets._explorer import EXAMPLES
+from lad_nb.widgets.explorer._explorer import EXAMPLES
 
 RHODES_MINIMUM = "(197/6, −29/14, −37/21), with R = 10939/42, is the only minimum"
 pytestmark = pytest.mark.slow
@@ -48,7 +50,7 @@ def check_hovering(page, example):
     assert set(example.evaluate(LIT)) == {"path 15", "tr 15"}
     example.locator("tr.r12").hover()
     lit = example.evaluate(LIT)
-    assert set(lit) == {"path 12", "tr 12"} and len(lit) == 4
+    assert set(lit) == {"path 12", "tr 12"} and len(lit) == 6
     assert page.locator("body").evaluate(LIT) == lit
     expect(example.locator(".hit.r12").first).to_have_css("opacity", "0.55")
 
@@ -208,6 +210,49 @@ def win_by_keyboard(page, stepper):
     expect(focused).to_have_text("release 1 to +")
 
 
+def check_clicks_on_your_turn(page, stepper):
+    """At the start of Example 2: a double click answers one question, and a number is its row."""
+    words, edge = (
+        stepper.locator(".lad-words"),
+        stepper.get_by_role("button", name="release 1 to +"),
+    )
+    for delay in (0, 200):
+        edge.hover()
+        for count in (1, 2):
+            page.mouse.down(click_count=count)
+            page.mouse.up(click_count=count)
+            page.wait_for_timeout(delay)
+        page.wait_for_timeout(600)
+        expect(words).to_contain_text(re.compile("^Yes: .*At which row"))
+        number = stepper.locator("svg text", has_text=re.compile("^13$")).first.bounding_box()
+        page.mouse.click(number["x"] + number["width"] / 2, number["y"] + number["height"] / 2)
+        expect(words).to_contain_text("Row 13 enters")
+        for said in ("At which row", "Also at zero"):
+            press(stepper, "Back")
+            expect(words).to_contain_text(said)
+
+
+def test_the_lessons_in_a_small_window_of_jupyterlab(page, tmp_path):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    with jupyterlab(tmp_path, [CLASSICS[3], *CODE.values()]) as address:
+        stepper, *lessons = run_all(page, address, 1 + len(CODE))
+        expect(page.locator(".jp-FileBrowser")).to_be_visible()
+        _, picture, words, _ = stepper.evaluate(BOXES)
+        assert picture[0] == words[0]
+        for pressed, focused in [("Last", "Back"), ("First", "Next")]:
+            stepper.get_by_role("button", name=pressed).press("Enter")
+            expect(stepper.locator("button:focus")).to_have_text(focused)
+        for lesson in lessons:
+            lesson.scroll_into_view_if_needed()
+            boxes, before = lesson.evaluate(BOXES), lesson.locator(".lad-words").inner_text()
+            assert boxes[0][1] < 560 and boxes[1][0] == boxes[2][0]
+            lesson.locator("button.mod-primary").click()
+            expect(lesson.locator(".lad-words")).not_to_have_text(before)
+            assert lesson.evaluate(BOXES) == boxes
+        page.mouse.click(*place(lessons[1], '[data-edge="5"]'))
+        expect(lessons[1]).to_contain_text("this is the minimum")
+
+
 def check_forty_rows(page, stepper):
     """For `sales`, in decimals: nothing is cut off, in a wide window or a narrow one."""
     stepper.get_by_label("Decimals").check()
@@ -222,11 +267,14 @@ def check_forty_rows(page, stepper):
     stepper.get_by_label("Your turn").check()
     press(stepper, "release 1 to −")
     expect(stepper.locator(".lad-table tr[data-row]")).to_have_count(40)
+    three = stepper.get_by_role("button", name="3", exact=True)
+    assert three.evaluate("button => button.parentNode.offsetHeight") < 70
     for width in (1366, 700):
         page.set_viewport_size({"width": width, "height": 768})
         stepper.get_by_role("button", name="3", exact=True).scroll_into_view_if_needed()
         for row in range(3, 41):
             button = stepper.get_by_role("button", name=str(row), exact=True)
+            button.scroll_into_view_if_needed()
             assert button.evaluate(UNCUT), (width, row)
 
 
@@ -236,5 +284,6 @@ def test_your_turn_in_jupyterlab(page, tmp_path):
     with jupyterlab(tmp_path, cells) as address:
         example, forty = run_all(page, address, 2)
         win_by_keyboard(page, example)
+        check_clicks_on_your_turn(page, example)
         check_forty_rows(page, forty)
         assert "Traceback" not in page.locator("body").inner_text()

@@ -6,7 +6,14 @@ from contextlib import contextmanager
 import pytest
 from oracles import sales
 from playwright.sync_api import expect
-from test_browser import check_forty_rows, check_hovering, place, press, win_by_keyboard
+from test_browser import (
+    check_clicks_on_your_turn,
+    check_forty_rows,
+    check_hovering,
+    place,
+    press,
+    win_by_keyboard,
+)
 
 import lad_nb as lad
 
@@ -52,6 +59,7 @@ def test_example_2(any_page, tmp_path):
         check_hovering(page, body.locator("section"))
 
         win_by_keyboard(page, body)
+        check_clicks_on_your_turn(page, body)
         for selector, reply in [
             ('.label[data-edge="1"]', "No: z = −153/11"),
             ('.label[data-edge="0"]', "At which row"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lad_nb.widgets._paste import read_table, read_typed
+from lad_nb.widgets.explorer._paste import read_table, read_typed
 
 
 @pytest.mark.parametrize(
@@ -17,6 +17,8 @@ from lad_nb.widgets._paste import read_table, read_typed
         '"1,5",-2\n3,"0,25"',
         "\ufeffmy dose\tthe effect\n1,5\t−2\n3\t25e-2",
         "my dose,y2\n1.5,-2\n3,0.25",
+        "1st,2nd\n1.5,-2\n3,0.25",
+        "x,y\nm2,kg/m3\n1.5,-2\n3,0.25",
         "2nd y\n1.5 -2\n+3 0.25",
         ",x,y\n0,1.5,-2\n1,3,0.25",
         "Unnamed: 0,x,y\n7,1.5,-2\n2,3,0.25",
@@ -72,6 +74,11 @@ def test_pasted_tables(text):
         ("x\ty\n1\t1,200.25\n2\t1,300", "Line 3: the comma.*thousands"),
         ("x\ty\n1\t1.200\n2\t990", "Line 2: the point.*thousands"),
         ("x\ty\n2020-01-01\t1\n2020-02-01\t2", "Line 2.*each date"),
+        ("1 kg\t2 m\n3\t4\n5\t6", "Line 1: “1 kg” is not a number"),
+        ("x,y\n1 kg,2 m\n3,4\n5,6", "Line 2: “1 kg” is not a number"),
+        ("x y\n1kg 2m\n3 4\n5 6", "Line 2: “1kg” is not a number"),
+        ("x;y\nUSD 5;about\n3;4", "Line 2: “USD 5” is not a number"),
+        ("1 kg;2 m\n3 kg;4 m", "Line 1: “1 kg” is not a number"),
         ("1.250;980\n2;4", "Line 1: the point.*thousands"),
     ],
 )

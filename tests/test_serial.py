@@ -1,5 +1,7 @@
 """Rows with a time order get errors, draws and folds that allow for serial dependence."""
 
+import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,8 +146,6 @@ def test_windows_need_their_times_in_order(hours):
 
 @pytest.mark.parametrize("copies", [1, 3])
 def test_a_dated_index_on_dask_gives_the_errors_that_it_does_in_memory(hours, copies):
-    import dask.dataframe as dd
-
     rng = np.random.default_rng(0)
     table = pd.concat([hours + rng.normal(0, 0.1, hours.shape) for _ in range(copies)]).sort_index()
     table["w"] = rng.uniform(0.5, 2, len(table))
@@ -168,3 +168,21 @@ def test_a_dummy_for_a_short_stretch_of_a_series_covers():
         low, high = lad.fit("y ~ late", table).conf_int().loc["late"]
         covered.append(low <= 0 <= high)
     assert np.mean(covered) >= 0.9
+
+
+@pytest.mark.parametrize("kind", ["arrow", "dates", "periods", "one stray", "gaps", "no times"])
+def test_any_index_of_times_is_read_alike_on_dask(hours, kind):
+    days, k = pd.date_range("2020", periods=600), np.arange(600)
+    index = {
+        "arrow": days.astype("timestamp[ns][pyarrow]"),
+        "dates": pd.Index(days.date),
+        "periods": days.to_period(),
+        "one stray": hours.index.where(k > 0, pd.Timestamp("1700")),
+        "gaps": days.where(k % 9 > 0),
+        "no times": days.where(k < 0),
+    }[kind]
+    table = hours.set_axis(index)
+    with dask.config.set({"dataframe.convert-string": False}):
+        lazy = dd.from_map(lambda start: table.iloc[start : start + 200], [0, 200, 400])
+        found = lad.fit(FORMULA, lazy).bse
+    assert found.tolist() == pytest.approx(lad.fit(FORMULA, table).bse.tolist(), rel=0.02)

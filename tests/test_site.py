@@ -16,9 +16,9 @@ import nbformat
 import pytest
 import website
 from lab import BROWSERS, laptop
-from notebooks import chapters
+from notebooks import book, chapters
 from playwright.sync_api import expect
-from test_browser import MIDDLE, RHODES_MINIMUM
+from test_browser import MIDDLE, RHODES_MINIMUM, press
 
 import lad_nb as lad
 
@@ -51,8 +51,14 @@ def check_files(site):
     archive = zipfile.ZipFile(site / "downloads" / downloads.ARCHIVE)
     for path in chapters():
         place = path.relative_to(website.NBS).as_posix()
-        assert archive.read(f"lad_nb-notebooks/{place}") == path.read_bytes()
-        assert (site / "downloads" / place).read_bytes() == path.read_bytes()
+        offered = (site / "downloads" / place).read_bytes()
+        assert archive.read(f"lad_nb-notebooks/{place}") == offered
+        assert b"pip install ." not in offered
+        assert (
+            b"pip install lad_nb-" in offered
+            if path.stem == "01_start"
+            else offered == path.read_bytes()
+        )
 
 
 def check_getting_started(page, address, folder):
@@ -88,11 +94,12 @@ def check_steppers(page, address):
             stepper.get_by_role("button", name="Next").click()
             seen.add(stepper.locator(".lad-words").inner_text())
             assert stepper.locator(".lad-words").evaluate("e => e.scrollHeight <= e.clientHeight")
+            assert stepper.locator(".lad-table").evaluate("e => e.scrollWidth <= e.clientWidth")
         expect(stepper.locator(".lad-words")).to_contain_text(end)
         assert len(seen) == 4
         stepper.get_by_label("Your turn").check()
         stepper.get_by_role("button", name="this is the minimum").click()
-        expect(stepper.locator(".lad-words")).to_contain_text("Yes.")
+        expect(stepper.locator(".lad-words")).to_contain_text("Not yet")
         page.wait_for_timeout(200)
         assert stepper.locator("html").evaluate("e => e.scrollHeight - innerHeight") <= 1
 
@@ -118,7 +125,7 @@ def check_dragging(page, address):
     before = exact.get_attribute("d"), squares.get_attribute("d")
     frame = page.locator("iframe.stepper").bounding_box()
     x, y = dragger.locator(".hit").evaluate(MIDDLE, 0)
-    page.mouse.move(frame["x"] + x, frame["y"] + y)
+    page.mouse.move(frame["x"] + x + 20, frame["y"] + y)  # As a finger would miss it.
     page.mouse.down()
     page.mouse.move(frame["x"] + x, frame["y"] + y + 30, steps=4)
     page.mouse.up()
@@ -127,6 +134,14 @@ def check_dragging(page, address):
 
 
 def check_search(page, address):
+    for words, first in [
+        ("bootstrap", "04_bootstrap"),
+        ("Theorem III", "06_theo"),
+        ("fit", "06_fit"),
+    ]:
+        page.goto(f"{address}search.html?q={words}")
+        expect(page.locator(".search-summary")).to_contain_text("Search finished")
+        assert first in page.locator("ul.search li > a").first.get_attribute("href")
     for word, expected in [
         ("bootstrap", "guide/03"),
         ("weights", "00_api"),
@@ -141,6 +156,58 @@ def check_search(page, address):
         expect(page.locator("ul.search .context")).to_have_count(len(found))
         for excerpt in page.locator("ul.search .context").all_inner_texts():
             assert excerpt and not re.search(r"\\|\bdef |import ", excerpt)
+
+
+LONG_STEP = """def attempt(r, v):
+    return min((-a / b for a, b in zip(r, v) if a * b < 0), key={})
+
+lad.exercises.check("long step", attempt)"""
+
+
+def check_an_exercise(page, address):
+    page.goto(f"{address}1_theory/05_edges.html")
+    cell = page.locator(".tag_exercise")
+    editor, result = cell.get_by_role("textbox"), cell.get_by_role("status")
+    blank, right = editor.input_value(), LONG_STEP.format("lambda t: abs(r + t * v).sum()")
+    assert not page.evaluate("performance.getEntries().filter(e => /python/.test(e.name)).length")
+    for attempt, reply in [
+        (LONG_STEP.format("None"), "where R is still falling"),
+        ("print('<img src=x>')\n<b>", "SyntaxError"),
+        ("print('<img src=x>', len(ways))", "<img src=x> 4"),
+        ("while True:\n    print(1)", "Running"),
+        (right, "Right on all"),
+    ]:
+        editor.fill(attempt)
+        press(cell, "Run")
+        expect(result).to_contain_text(reply)
+        if reply == "Running":
+            page.wait_for_timeout(500)
+            press(cell, "Stop")
+            expect(result).to_have_text("Stopped.")
+    page.reload()
+    expect(editor).to_have_value(right)
+    press(cell, "Reset")
+    page.reload()
+    expect(editor).to_have_value(blank)
+
+
+def check_every_cell(page, address):
+    """Each cell that offers to run does, and each exercise marks its empty attempt."""
+    for path in book():
+        page.goto(address + page_of(path))
+        for cell in page.locator(".tag_runs").all():
+            press(cell, "Run")
+            is_exercise = "tag_exercise" in cell.get_attribute("class")
+            expect(cell).to_have_attribute("data-state", "wrong" if is_exercise else "done")
+        if page.locator(".tag_runs").count():
+            others = page.locator("div.cell:has(.cell_input):not(.tag_runs)")
+            expect(page.locator(".needs-notebook a")).to_have_count(others.count())
+
+
+def check_from_a_file(page, site):
+    page.goto((site / "1_theory/04_median.html").as_uri())
+    press(page.locator(".tag_exercise"), "Run")
+    expect(page.locator(".tag_exercise .cell-result")).to_contain_text("python -m http.server")
 
 
 def check_navigation(page, address):
@@ -177,7 +244,8 @@ def check_in_browser(page, address):
     page.on("request", lambda request: requests.append(request.url))
     page.on("response", lambda response: response.status >= 400 and faults.append(response.url))
     page.on("pageerror", lambda error: faults.append(error))
-    for check in (check_steppers, check_dragging, check_search, check_navigation, check_on_a_phone):
+    checks = [check_steppers, check_dragging, check_search, check_an_exercise, check_navigation]
+    for check in [*checks, check_on_a_phone]:
         check(page, address)
     assert [url for url in requests if not url.startswith((address, "data:"))] == []
     assert [fault for fault in faults if "favicon" not in str(fault)] == []
@@ -196,6 +264,8 @@ def test_the_site(tmp_path):
                     check_in_browser(page, address)
             with laptop() as page:
                 check_going_back(page, address)  # Playwright loses Firefox's restored pages.
+                check_every_cell(page, address)
+                check_from_a_file(page, tmp_path / "below/a/path")
                 check_getting_started(page, address, tmp_path)
         finally:
             server.shutdown()

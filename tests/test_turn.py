@@ -6,9 +6,9 @@ from oracles import small_problem, unpacked
 
 import lad_nb as lad
 from lad_nb.theory._vertices import brute_force
-from lad_nb.widgets import _page
-from lad_nb.widgets._game import choices, opening, proof, step_at
-from lad_nb.widgets._turn import Board, Turn
+from lad_nb.widgets.pages import _page
+from lad_nb.widgets.replay._game import choices, opening, proof, step_at
+from lad_nb.widgets.replay._turn import Board, Turn
 
 EXAMPLE = lad.fraser_bennett(lad.examples.example2())
 
@@ -27,7 +27,7 @@ def every_position(trace):
 
 
 def test_wrong_choices_are_explained():
-    turn = Turn(Board(EXAMPLE, "auto"), EXAMPLE.steps[1])
+    turn = Turn(Board(EXAMPLE, "auto"), 1)
     assert "slope 4, which is 1 + (3)" in pick(turn, "release 2 to +")
     assert "stays level" in pick(turn, "release 13 to −")
     assert pick(turn, "this is the minimum").startswith("Not yet")
@@ -41,7 +41,7 @@ def test_wrong_choices_are_explained():
 
 
 def test_a_win_at_a_degenerate_vertex_shows_the_basis_that_proves_it():
-    turn = Turn(Board(EXAMPLE, "auto"), EXAMPLE.steps[2])
+    turn = Turn(Board(EXAMPLE, "auto"), 2)
     assert min(edge.slope for edge in turn.frame().step.edges) == -1
     assert "With rows 5 and 17 as the basis" in pick(turn, "this is the minimum")
     assert min(edge.slope for edge in turn.frame().step.edges) > 0
@@ -49,7 +49,7 @@ def test_a_win_at_a_degenerate_vertex_shows_the_basis_that_proves_it():
 
 def test_a_start_that_is_no_vertex_is_explained():
     trace = lad.singleton(lad.examples.rhodes(), x0=(38, -5, -2))
-    frame = Turn(Board(trace, "auto"), trace.steps[0]).frame()
+    frame = Turn(Board(trace, "auto"), 0).frame()
     assert "R = 358" in frame.words and "R = 2530/9" in frame.words
     assert "cycle" not in frame.picture
 
@@ -77,16 +77,20 @@ def test_the_buttons():
     player = stepper._player
 
     def press(name):
-        (button,) = [b for b in player.choices.box.children if b.description == name]
+        bank = player.choices.banks[player.choices.phase]
+        (button,) = [b for b in bank.children if b.description == name]
         button.click()
         return button
 
     player.controls.turn.value = True
     for name in ["release 1 to +", "13", "release 2 to −", "17"]:
-        gone = press(name)
+        press(name)
     assert "Row 17 enters" in stepper._screen.value and player.controls.next.disabled
     assert 'd="M-1.0 -1.0L-1.0 -1.0L0.25 -0.25L0.25 -0.25L0.0 -0.0"' in stepper._screen.value
-    player.choices._press(player.choices.box.children.index(gone))  # A late second click.
+    shown = stepper._screen.value
+    for late in player.choices.banks["stop"].children:  # The second half of a double click.
+        late.click()
+    assert stepper._screen.value == shown
     stepper.back()
     assert "At which row" in stepper._screen.value
     for name in ["17", "this is the minimum", "play again"]:
@@ -123,6 +127,7 @@ def test_a_page_holds_the_replies_of_the_live_game(tmp_path):
 
 def test_a_game_that_is_cut_can_be_won_from_every_position(tmp_path, monkeypatch):
     monkeypatch.setattr(_page, "MOST_POSITIONS", 16)
+    monkeypatch.setattr(_page, "MOST_CHOICES", 0)
     positions = exported(EXAMPLE, tmp_path)["game"]["positions"]
     offered = [choice for position in positions for choice in position["choices"]]
     assert len(positions) <= 16 and any("no room" in choice["reply"][0] for choice in offered)
@@ -140,3 +145,29 @@ def test_a_page_gives_up_its_extras_before_it_grows_too_large(tmp_path, monkeypa
     monkeypatch.setattr(_page, "MOST_BYTES", 5_000)
     with pytest.warns(UserWarning, match="larger than 5 MB.*max_cycles"):
         assert len(exported(EXAMPLE, tmp_path)["reels"][0]) == 5
+
+
+@pytest.mark.parametrize("index", [1, -1])
+def test_a_game_from_the_last_cycle_and_a_new_game_start_at_the_first(index):
+    stepper = lad.Stepper(EXAMPLE)
+    stepper.index = index
+    player = stepper._player
+    player.controls.play.playing = True
+    player.controls.turn.value = True
+    assert not player.controls.play.playing
+    assert ("R = 44" in stepper._screen.value) == (index == -1)
+    while right := [choice for choice in player.turn.options() if choice.following]:
+        player.choose(right[-1])
+    assert pick(player.turn, "play again") == "" and player.turn.route[0].x == (-1, 1)
+
+
+@pytest.mark.parametrize(
+    "trace", [EXAMPLE, pytest.param(lad.rhodes(lad.examples.rhodes()), marks=pytest.mark.slow)]
+)
+def test_a_page_follows_every_right_move_with_a_sketch_at_least(trace, tmp_path, monkeypatch):
+    if trace is EXAMPLE:
+        monkeypatch.setattr(_page, "MOST_POSITIONS", 16)
+    positions = exported(trace, tmp_path)["game"]["positions"]
+    assert (tmp_path / "page.html").stat().st_size < 5e6 and len(positions) > 100
+    assert not [c for p in positions for c in p["choices"] if "no room" in c["reply"][0]]
+    assert ": z = " in positions[-1]["picture"] and "data-row" in positions[-1]["picture"]

@@ -1,6 +1,8 @@
 import re
+import sys
 from fractions import Fraction
 from itertools import combinations
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -12,11 +14,11 @@ from oracles import METHODS, sales, small_problem, unpacked
 import lad_nb as lad
 from lad_nb.theory._text import show
 from lad_nb.theory._vertices import brute_force
-from lad_nb.widgets._drag import Dragger
-from lad_nb.widgets._easel import HEIGHT, Easel, scene_for, still
-from lad_nb.widgets._reel import Reel
-from lad_nb.widgets._tables import table_box
-from lad_nb.widgets._words import narrate
+from lad_nb.widgets.drawing._easel import HEIGHT, Easel, scene_for, still
+from lad_nb.widgets.explorer._drag import Dragger
+from lad_nb.widgets.replay._reel import Reel
+from lad_nb.widgets.replay._tables import table_box
+from lad_nb.widgets.replay._words import narrate
 
 EXAMPLE = lad.fraser_bennett(lad.examples.example2())
 RHODES = lad.singleton(lad.examples.rhodes(), x0=(38, -5, -2))
@@ -179,7 +181,7 @@ def test_an_exchange_is_drawn_where_the_cycle_ends(trace):
     for k, following in enumerate(trace.steps[1:]):
         frame = reel.frame((k, "exchange"))
         assert frame.picture != reel.frame((k, "walk")).picture
-        assert f">R = {show(following.objective, 8, 5)}" in frame.picture
+        assert f">R = {show(following.objective, 8)}" in frame.picture
         assert [line[2] for line in frame.step.table.lines[:-1]] == list(
             trace.problem.residuals(following.x)
         )
@@ -323,3 +325,66 @@ def test_the_explorer():
     panel.text.value = "1 2\n2 3\n3 9"
     panel.load.click()
     assert panel.example.value == "Pasted" and player.reel.trace.problem.m == 3
+
+
+def test_the_explorer_keeps_each_problems_edits():
+    explorer = lad.explore()
+    panel, dragger = explorer._panel, explorer._dragger
+    dragger.entry.value = "57"
+    panel.text.value = "t y\n1 2\n2 3\n3 9"
+    panel.load.click()
+    dragger.entry.value = "2.5"
+    assert "2.5" in panel.reading.value and "moved 1 point." in panel.reading.value
+    panel.intercept.value = False
+    assert "3 rows and 1 unknown." in panel.message.value and dragger.problem.b[0] == 2.5
+    panel.load.click()
+    for name, edited, original in [("Rhodes' problem", 57, 28), ("Pasted", 2.5, 2)]:
+        panel.example.value = name
+        assert explorer._stepper._player.reel.trace.problem.b[0] == edited
+        dragger.undo.click()
+        assert dragger.problem.b[0] == original and dragger.undo.disabled
+
+
+def test_each_movement_of_the_slider_is_undone_and_the_axes_hold_still(monkeypatch):
+    clock = iter([10, 10, 20, 20, 30, 30, 30.1, 30.1])
+    monkeypatch.setattr("lad_nb.widgets.explorer._drag.monotonic", lambda: next(clock, 99))
+    dragger = Dragger(lad.examples.rhodes())
+    limits = tuple(dragger.experiment.limits)
+    for value in (100, 60, 70, 80):
+        dragger.slider.value = value
+    dragger.row.value = "2"
+    for value in (60, 100, 28):
+        assert tuple(dragger.experiment.limits) == limits
+        dragger.undo.click()
+        assert dragger.problem.b[0] == value
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("p", [EXAMPLE.problem, RHODES.problem])
+def test_the_words_agree_with_the_picture(method, p):
+    trace = method(p)
+    for step in trace.steps[:-1]:
+        said = re.search(r"slope beyond is (?:still )?(\S+)\.( |$)", narrate(step, "walk", None))
+        if said and step.move.length:
+            d, h = np.array(step.move.edge.direction), Fraction(1, 10**20)
+            R = [p.objective(step.x + (step.move.length + t) * d) for t in (0, h)]
+            assert said[1] == show((R[1] - R[0]) / h, 9, 4)
+    reel = Reel(trace, "auto")
+    html = reel.frame(reel.places(False)[-1]).html(decimals=True)
+    bound = re.search(r"u·r = ([\d.]+)\.<", html)[1]
+    assert f">R = {bound}<" in html
+
+
+def test_a_lines_number_is_a_target_above_every_other():
+    targets = re.findall(r'class="hit( label)?', Reel(EXAMPLE, "auto").frame((0, "walk")).picture)
+    assert targets == sorted(targets) and targets.count(" label") >= EXAMPLE.problem.m
+
+
+def test_colab_gets_the_metadata_that_anywidget_asks_for(monkeypatch):
+    pytest.importorskip("anywidget")
+    output = SimpleNamespace(enable_custom_widget_manager=lambda: None)
+    output._widgets = SimpleNamespace(_installed_url="manager.js")
+    monkeypatch.setitem(sys.modules, "google.colab.output", output)
+    for widget in (lad.Stepper(EXAMPLE), lad.explore()):
+        data, metadata = widget._repr_mimebundle_()
+        assert "image/png" in data and "manager.js" in str(metadata)

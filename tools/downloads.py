@@ -32,6 +32,19 @@ def build_wheel(folder: Path) -> Path:
         return Path(shutil.copy(next(Path(scratch).glob("dist/*.whl")), folder))
 
 
+def downloadable(path: Path, wheel: str) -> bytes:
+    """A file as the site offers it. A reader who has no source must install the wheel."""
+    if path.suffix == ".ipynb":
+        notebook = nbformat.read(path, 4)
+        for cell in notebook.cells:
+            if "install" in cell.metadata.get("tags", []):
+                opening = "The archive of notebooks holds its wheel, and so does the site's page "
+                opening += "*Install and download*. Install that with pip, from its folder:"
+                cell.source = f"{opening}\n\n{commands(wheel, repository())}"
+                return nbformat.writes(notebook).encode()
+    return path.read_bytes()
+
+
 def write_downloads(folder: Path) -> str:
     """Fill the site's folder of downloads, and return the wheel's name."""
     shutil.copytree(ROOT / "lad_nb/data", folder / "data")
@@ -41,8 +54,8 @@ def write_downloads(folder: Path) -> str:
         for path in files:
             place = path.relative_to(NBS)
             (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(path, folder / place)
-            archive.write(path, f"lad_nb-notebooks/{place.as_posix()}")
+            (folder / place).write_bytes(downloadable(path, wheel.name))
+            archive.write(folder / place, f"lad_nb-notebooks/{place.as_posix()}")
         for path in [wheel, ROOT / "LICENSE", *sorted((folder / "data").iterdir())]:
             within = "data/" if path.parent.name == "data" else ""
             archive.write(path, f"lad_nb-notebooks/{within}{path.name}")
@@ -61,16 +74,23 @@ def repository(settings: Path = ROOT / "settings.ini") -> str:
     return parser["DEFAULT"].get("git_url", "")
 
 
-def installing(up: str, wheel: str, address: str) -> str:
-    """How a reader of the site installs the package, as Markdown."""
+def commands(wheel: str, address: str) -> str:
+    """The commands that install the package without its source, as Markdown."""
     text = (
-        f"Download {link(up, wheel, 'its wheel')}, and install that with pip, from the folder "
-        f"where you saved it:\n\n```sh\npip install {wheel}\n```\n\n"
+        f"```sh\npip install {wheel}\n```\n\n"
         f'An extra is asked for like this: `pip install "{wheel}[sklearn]"`.'
     )
     if address:
         text += f" To install from [the repository]({address}): `pip install git+{address}`."
     return text
+
+
+def installing(up: str, wheel: str, address: str) -> str:
+    """How a reader of the site installs the package, as Markdown."""
+    return (
+        f"Download {link(up, wheel, 'its wheel')}, and install that with pip, from the folder "
+        f"where you saved it:\n\n{commands(wheel, address)}"
+    )
 
 
 def links_for(up: str, place: str) -> str:

@@ -109,11 +109,21 @@ def execute_with_solutions(notebook: nbformat.NotebookNode, folder: Path) -> Non
         cell.source = SOLUTION.sub(with_output, cell.source)
 
 
+def refuse_bare_results(notebook: nbformat.NotebookNode) -> None:
+    """Raise if a cell shows only a placeholder, such as `<Figure size …>`, for its result."""
+    for cell in notebook.cells:
+        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
+            text = data.get("text/plain", "")
+            if len(data) == 1 and re.search(r"^\[?<(Figure|Axes|.* at 0x)", text):
+                raise ValueError(f"This cell shows only {text}:\n{cell.source}")
+
+
 def run(path: Path) -> None:
     """Execute and clean one notebook in place."""
     print(path.name, flush=True)
     notebook = nbformat.read(path, as_version=4)
     execute_with_solutions(notebook, path.parent)
+    refuse_bare_results(notebook)
     clean(notebook)
     nbformat.write(notebook, path)
 

@@ -1,6 +1,6 @@
 """Build the site from the stored notebooks: `website.py [FOLDER]`, by default into _site/.
 
-It needs npm, for KaTeX's style sheet and fonts. Any warning, such as a broken link, is an error.
+It needs npm, for KaTeX's fonts and for Pyodide. Any warning, such as a broken link, is an error.
 """
 
 import copy
@@ -8,7 +8,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from base64 import b64decode
 from concurrent.futures import ProcessPoolExecutor
@@ -19,12 +18,13 @@ from pathlib import Path
 import nbformat
 from downloads import NBS, downloads_page, installing, links_for, repository, write_downloads
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
-from notebooks import ROOT, chapters, execute
+from notebooks import ROOT, chapters, execute, refuse_bare_results
 from PIL import Image
-from sphinxcontrib.katex import katex_version
+from runnable import runnable_cells
+from vendored import fetch_katex, fetch_python
 
 SETTINGS = ROOT / "tools/site"
-LIVE = ("Stepper", "Dragger")  # The widgets that can write a page of their own.
+LIVE = ("Stepper", "Dragger", "Lesson")  # The widgets that can write a page of their own.
 WIDE = 660  # Pixels. On a phone, a wider picture scrolls, or its labels would be too small.
 PARTS = {
     "Guide": "guide/*",
@@ -37,7 +37,7 @@ PARTS = {
     "Reference": "reference/*",
     "Internals": "internals/index",
 }
-INTERNALS = "namespace\ntheory/*\nmethods/*\nwidgets/*"
+INTERNALS = "namespace\ntheory/*\ntheory/*/*\nmethods/*\nwidgets/*/*"
 INTERNALS += "\nsolver/*\nsolver/*/*\nregression/*\nregression/*/*"
 TELL_HEIGHT = """<script>new ResizeObserver(() => parent.postMessage(
 {height: Math.ceil(document.documentElement.getBoundingClientRect().height)}, "*"
@@ -80,11 +80,13 @@ def prose_on_the_site(cell: nbformat.NotebookNode, up: str, wheel: str) -> str:
     return re.sub(r"^Next: \[.*", "", text, flags=re.M)
 
 
-def code_on_the_site(cell: nbformat.NotebookNode, widget: str) -> list[nbformat.NotebookNode]:
+def code_on_the_site(
+    cell: nbformat.NotebookNode, widget: str, tags: list[str]
+) -> list[nbformat.NotebookNode]:
     """The cells that stand for one of a notebook's code cells."""
     hidden = "#| echo: false" in cell.source
     cell.source = re.sub(r"^#\|.*\n?", "", cell.source, flags=re.M)
-    cell.metadata.tags = ["remove-input"] * hidden
+    cell.metadata.tags = ["remove-input"] if hidden else tags
     results = [output.get("data", {}) for output in cell.outputs]
     if texts := [result["text/markdown"] for result in results if "text/markdown" in result]:
         return [new_code_cell(cell.source)] * (not hidden) + [*map(new_markdown_cell, texts)]
@@ -108,17 +110,18 @@ def contents(caption: str, entries: str) -> nbformat.NotebookNode:
     return new_markdown_cell(f"```{{toctree}}\n:hidden:\n:glob:\n{caption}\n\n{entries}\n```")
 
 
-def write_page(path: Path, source: Path, wheel: str) -> None:
-    """Copy a notebook into Sphinx's source, in the form that the site shows."""
+def write_page(path: Path, source: Path, wheel: str, tags: dict[int, list[str]]) -> None:
+    """Copy a notebook into Sphinx's source as the site shows it, with tags on cells that run."""
     notebook, place = nbformat.read(path, 4), path.relative_to(NBS)
     up, cells = "../" * (len(place.parts) - 1), []
+    refuse_bare_results(notebook)
     if any(shows(cell, *LIVE) for cell in notebook.cells):
         notebook.metadata["html_theme.sidebar_secondary.remove"] = "true"
     for k, cell in enumerate(notebook.cells):
         if cell.cell_type == "markdown":
             cells.append(new_markdown_cell(prose_on_the_site(cell, up, wheel)))
         else:
-            cells += code_on_the_site(cell, up + widget_page(path, k))
+            cells += code_on_the_site(cell, up + widget_page(path, k), tags.get(k, []))
     cells.append(new_markdown_cell(links_for(up, place.as_posix())))
     if place == Path("index.ipynb"):
         cells.append(contents("", "downloads"))
@@ -131,21 +134,6 @@ def write_page(path: Path, source: Path, wheel: str) -> None:
     nbformat.write(notebook, source / place)
 
 
-def fetch_katex(folder: Path) -> None:
-    """The style sheet and fonts of the version of KaTeX whose script the extension ships."""
-    if not (npm := shutil.which("npm")):
-        sys.exit("Building the site needs npm, to fetch KaTeX's fonts")
-    (folder / "fonts").mkdir(parents=True)
-    with tempfile.TemporaryDirectory() as download:
-        command = [npm, "pack", "--silent", f"katex@{katex_version}"]
-        subprocess.run(command, cwd=download, check=True, stdout=subprocess.DEVNULL)
-        with tarfile.open(next(Path(download).glob("*.tgz"))) as package:
-            for name in package.getnames():
-                wanted = r"package/(?:dist/)?(LICENSE|katex\.min\.css|fonts/[\w-]+\.woff2)"
-                if found := re.fullmatch(wanted, name):
-                    (folder / found[1]).write_bytes(package.extractfile(name).read())
-
-
 def sphinx(source: Path, target: Path) -> None:
     """Turn the pages in one folder into a site in another."""
     (source / "_static").mkdir(exist_ok=True)
@@ -153,7 +141,7 @@ def sphinx(source: Path, target: Path) -> None:
     (source / "_extra/.nojekyll").touch()  # Or else GitHub Pages would leave out _static.
     for name in ("conf.py", "scorer.js"):
         shutil.copy(SETTINGS / name, source)
-    for path in SETTINGS.glob("site.*"):
+    for path in [*SETTINGS.glob("site.*"), SETTINGS / "cells.js"]:
         shutil.copy(path, source / "_static")
     built = source.parent / "html"
     options = [
@@ -173,11 +161,13 @@ def build(target: Path) -> None:
         fetch_katex(source / "_static/katex")
         (source / "_extra/steppers").mkdir(parents=True)
         running = [pool.submit(write_widgets, path, source / "_extra") for path in chapters()]
+        tagging = [pool.submit(runnable_cells, path) for path in chapters()]
         wheel = write_downloads(source / "_extra/downloads")
+        fetch_python(source / "_extra/python", source / "_extra/downloads" / wheel)
         listing = new_notebook(cells=[new_markdown_cell(downloads_page(wheel))])
         nbformat.write(listing, source / "downloads.ipynb")
-        for path, widgets in zip(chapters(), running):
-            write_page(path, source, wheel)
+        for path, widgets, tags in zip(chapters(), running, tagging):
+            write_page(path, source, wheel, tags.result())
             widgets.result()
         sphinx(source, target)
 

@@ -116,6 +116,7 @@ def start_up():
 def frames():
     """Seconds from a click to the new frame on both classics under every method."""
     from lab import CLASSICS, CLICK, jupyterlab, laptop, run_all, steps_of
+    from lessons import CODE
 
     clicks = {"after a pause": [], "at once": []}
     for times, pause in zip(clicks.values(), (400, 0)):
@@ -129,6 +130,18 @@ def frames():
                 for _ in range(steps_of(stepper)):
                     page.wait_for_timeout(pause)
                     times.append(stepper.evaluate(CLICK, "Next") / 1000)
+    clicks["the lessons, at once"] = []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        laptop() as page,
+        jupyterlab(Path(folder), list(CODE.values())) as address,
+    ):
+        for lesson in run_all(page, address, len(CODE)):
+            lesson.scroll_into_view_if_needed()
+            name = lesson.locator("button.mod-primary").inner_text()
+            for _ in range(12):
+                if took := lesson.evaluate(CLICK, name):
+                    clicks["the lessons, at once"].append(took / 1000)
     clicks["on an exported page"] = []
     with tempfile.TemporaryDirectory() as folder, laptop() as page:
         for k, code in enumerate(CLASSICS):

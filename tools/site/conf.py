@@ -24,6 +24,6 @@ html_theme_options = {
 }
 html_copy_source = html_show_copyright = html_use_index = False
 html_static_path, html_extra_path = ["_static"], ["_extra"]
-html_css_files, html_js_files = ["site.css"], ["site.js"]
+html_css_files, html_js_files = ["site.css"], ["site.js", "cells.js"]
 html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 katex_css_path = "katex/katex.min.css"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_PERIODS', 'Reader', 'census', 'learn_from', 'from_partitions', 'dask_arrays', 'read_dask']
 
-# %% ../../../nbs/internals/regression/data/12_partitions.ipynb #bf193056
+# %% ../../../nbs/internals/regression/data/12_partitions.ipynb #60568900
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -28,7 +28,7 @@ from ._messages import some_names, warn
 from ._names import Variable
 from ._rowwise import is_rowwise
 from ._specification import Specification
-from ._tables import from_table, response_of, with_formula
+from ._tables import from_table, holds_times, response_of, with_formula
 from ._term import CONSTANT, TermKinds
 from ._variables import Values, evaluate
 from ..matrices._lazy import DaskArray, DaskTable, delayed_results, only
@@ -90,14 +90,19 @@ class Reader(NamedTuple):
         X, y, _, index = self.encoded(*partitions)
         return pd.Series(np.where(at_zero(X, y, x), 0.0, y - X @ x), index)
 
-# %% ../../../nbs/internals/regression/data/12_partitions.ipynb #939cf780
-def _times(index: pd.Index) -> Array:
-    """The index as whole numbers if it holds dates, times or periods, and otherwise nothing."""
-    is_timed = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
-    return index.asi8 if is_timed else np.empty(0, np.int64)
+# %% ../../../nbs/internals/regression/data/12_partitions.ipynb #bf0e9b17
+MOST_PERIODS = 20_000
 
 
-def census(reader: Reader, missing: str, table: Any, *others: Any, partition_info: Any) -> Any:
+def _some_times(index: pd.Index, most: int) -> pd.Index:
+    """The different times of an index in order, thinned evenly if there are too many."""
+    times = index.dropna().unique().sort_values() if holds_times(index) else index[:0]
+    return times[:: 1 + len(times) // most]
+
+
+def census(
+    reader: Reader, missing: str, most_times: int, table: Any, *others: Any, partition_info: Any
+) -> Any:
     """A partition's counts of rows (all, complete, with weight), some times, and examples."""
     k = partition_info["number"]
 
@@ -127,8 +132,11 @@ def census(reader: Reader, missing: str, table: Any, *others: Any, partition_inf
     counts = [len(rows), np.count_nonzero(rows), np.count_nonzero(rows & (w > 0))]
     places = np.unique(examples).astype(int)
     chosen = {name: column.array[places] for name, column in columns.items()}
-    times = np.unique(_times(table.index[rows].dropna()))
-    return counts, np.r_[times[:100], times[-1:]], pd.DataFrame(chosen, range(len(places)))
+    return (
+        counts,
+        _some_times(table.index[rows], most_times),
+        pd.DataFrame(chosen, range(len(places))),
+    )
 
 # %% ../../../nbs/internals/regression/data/12_partitions.ipynb #8065cf4d
 def _joined(pieces: list[pd.Series]) -> Any:
@@ -158,15 +166,17 @@ def learn_from(examples: Sequence[pd.DataFrame], reader: Reader) -> Design:
         )
     return design
 
-# %% ../../../nbs/internals/regression/data/12_partitions.ipynb #f0348b65
-MOST_PERIODS = 20_000
-
-
-def _chunk(reader: Reader, sizes: Any, *partitions: Any, partition_info: Any) -> Any:
+# %% ../../../nbs/internals/regression/data/12_partitions.ipynb #1990ef4c
+def _chunk(
+    reader: Reader, sizes: Any, times: pd.Index, *partitions: Any, partition_info: Any
+) -> Any:
     X, y, w, index = reader.encoded(*partitions)
     if len(y) != sizes[partition_info["number"]]:
         raise ValueError("The rows changed between two passes. Call .persist() on the data first")
-    return X, y, w, _times(index)
+    periods = np.zeros(len(y))
+    if len(times) and len(y):
+        periods[index.notna()] = times.searchsorted(index.dropna(), side="right")
+    return X, y, w, periods
 
 
 def _field(parts: list[Any], place: int, chunks: tuple[Any, ...]) -> Any:
@@ -180,7 +190,8 @@ def _field(parts: list[Any], place: int, chunks: tuple[Any, ...]) -> Any:
 
 def from_partitions(tables: list[Any], reader: Reader, missing: str) -> Design:
     """The design of a Dask table and the columns beside it, after one pass."""
-    found = compute(*delayed_results(partial(census, reader, missing), tables))
+    most_times = 100 + 2 * MOST_PERIODS // tables[0].npartitions
+    found = compute(*delayed_results(partial(census, reader, missing, most_times), tables))
     counts, some_times, examples = zip(*found)
     total, m, nobs = np.sum(counts, axis=0).tolist()
     if not nobs:
@@ -192,15 +203,15 @@ def from_partitions(tables: list[Any], reader: Reader, missing: str) -> Design:
         warn(f"Dropped {total - m:,} of {total:,} rows, which have missing values{otherwise}.")
     sizes, n = tuple(int(count[1]) for count in counts), len(design.names)
     reader = reader._replace(encoding=design.encoding, width=n, gapless=m == total)
-    parts = delayed_results(partial(_chunk, reader, sizes), tables)
+    timed = [times for times in some_times if len(times)] or [pd.Index([])]
+    times = _some_times(timed[0].append(timed[1:]), MOST_PERIODS)
+    parts = delayed_results(partial(_chunk, reader, sizes, times), tables)
     X = DaskTable(_field(parts, 0, (sizes, (n,))), reader.matrix, tables, reader.residuals)
     y = _field(parts, 1, (sizes,))
     w = _field(parts, 2, (sizes,)) if "weights" in reader.variables else None
     design = replace(design, predictor=None, table=None)  # Those were of the examples.
-    if len(times := np.unique(np.concatenate(some_times)).astype(float)):
-        elapsed = _field(parts, 3, (sizes,)).clip(times[0]) - times[0]
-        periods = np.rint(elapsed * (MOST_PERIODS / (np.ptp(times) or 1)))
-        design = replace(design, beside={"time": periods}, periods=len(times))
+    if len(times):
+        design = replace(design, beside={"time": _field(parts, 3, (sizes,))}, periods=len(times))
     return replace(design, X=X, y=y, w=w, nobs=nobs, dropped=total - m)
 
 # %% ../../../nbs/internals/regression/data/12_partitions.ipynb #c9c7e707
