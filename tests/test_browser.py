@@ -224,8 +224,7 @@ def check_clicks_on_your_turn(page, stepper):
             page.wait_for_timeout(delay)
         page.wait_for_timeout(600)
         expect(words).to_contain_text(re.compile("^Yes: .*At which row"))
-        number = stepper.locator("svg text", has_text=re.compile("^13$")).first.bounding_box()
-        page.mouse.click(number["x"] + number["width"] / 2, number["y"] + number["height"] / 2)
+        page.mouse.click(*place(stepper, ".hit.label.r12"))
         expect(words).to_contain_text("Row 13 enters")
         for said in ("At which row", "Also at zero"):
             press(stepper, "Back")

@@ -39,7 +39,8 @@ def check_files(site):
     for path in chapters():
         html = (site / page_of(path)).read_text("utf-8")
         text = unescape(re.sub(r"<[^>]*>", "", html))
-        assert not re.search(r"^#\||Run All|[Rr]un the cell|^Next: |git\+", text, re.M), path
+        assert not re.search(r"^#\||[Rr]un the cell|^Next: |git\+", text, re.M), path
+        assert "Run All" not in text or path.stem == "07_troubleshooting", path
         assert "def choose_edge(rows: Rows" in text or path.stem != "01_simplex"
         assert all(" " in alt for alt in re.findall(r'<img alt="([^"]*)"', html)), path
         assert html.count("<iframe") == html.count('loading="lazy"'), path

@@ -64,5 +64,5 @@ def runnable_cells(path: Path) -> dict[int, list[str]]:
 
 if __name__ == "__main__":
     sys.meta_path.insert(0, NumPyAlone())
-    run = runpy.run_path(str(RUNNER))["Runner"]().run
+    run = runpy.run_path(str(RUNNER))["run"]
     print(json.dumps([json.loads(run(json.dumps(request))) for request in json.load(sys.stdin)]))

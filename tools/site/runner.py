@@ -64,40 +64,33 @@ def explained(error: BaseException) -> str:
     return text
 
 
-class Runner:
-    """Keeps the names that the earlier cells have defined, so that it seldom runs them twice."""
+def names_after(earlier: list[dict]) -> dict:
+    """What some cells define. They run afresh each time, so no run can spoil the next."""
+    names = {"__name__": "__main__"}
+    execute(PRELUDE, names)
+    with redirect_stdout(Printed()):
+        for cell in earlier:
+            (execute if cell.get("edited") else define)(cell["source"], names)
+    return names
 
-    def __init__(self) -> None:
-        self.done: list[dict] = []
-        self.names: dict = {}
 
-    def catch_up(self, earlier: list[dict]) -> None:
-        """Bring the names to what they are after some cells, which the reader may have edited."""
-        if not self.names or earlier[: len(self.done)] != self.done:
-            self.done, self.names = [], {"__name__": "__main__"}
-            execute(PRELUDE, self.names)
-        for cell in earlier[len(self.done) :]:
-            self.done.append({})  # If this one fails, the next run starts afresh.
-            with redirect_stdout(Printed()):
-                (execute if cell.get("edited") else define)(cell["source"], self.names)
-            self.done[-1] = cell
-
-    def run(self, request: str) -> str:
-        """The text that a cell gives, and whether it failed or passed its check, all in JSON."""
-        asked, printed = json.loads(request), Printed()
-        where = "An earlier cell failed. Mend it, or press Reset on those that you have edited.\n"
-        try:
-            self.catch_up(asked["earlier"])
-            where = ""
-            with redirect_stdout(printed), redirect_stderr(printed):
-                value = execute(asked["source"], dict(self.names))
-                if hasattr(value, "_repr_html_") and not isinstance(value, type):
-                    print(table_as_text(value._repr_html_()))
-                elif value is not None:
-                    print(repr(value))
-        except BaseException as error:
-            text = f"{printed.getvalue()}{where}{explained(error)}"
-            return json.dumps({"text": text, "state": "error"})
-        states = {True: "right", False: "wrong", None: "done"}
-        passed = value.passed if type(value).__name__ == "_Mark" else None
-        return json.dumps({"text": printed.getvalue(), "state": states[passed]})
+def run(request: str) -> str:
+    """The text that a cell gives, and whether it failed or passed its check, all in JSON."""
+    asked, printed = json.loads(request), Printed()
+    where = "An earlier cell failed. Mend it, or press Reset on those that you have edited.\n"
+    try:
+        names = names_after(asked["earlier"])
+        where = ""
+        with redirect_stdout(printed), redirect_stderr(printed):
+            value = execute(asked["source"], names)
+            if hasattr(value, "_repr_html_") and not isinstance(value, type):
+                print(table_as_text(value._repr_html_()))
+            elif value is not None:
+                print(repr(value))
+    except BaseException as error:
+        text = f"{printed.getvalue()}{where}{explained(error)}"
+        return json.dumps({"text": text, "state": "error"})
+    state = "done"
+    if type(value).__name__ == "_Mark":
+        state = "right" if value.passed else "wrong"
+    return json.dumps({"text": printed.getvalue(), "state": state})

@@ -10,7 +10,7 @@ async function load() {
   ]);
   const errorCallback = message => { throw new Error(message); };
   await python.loadPackage(wheels.map(here), {messageCallback() {}, errorCallback});
-  return python.runPython(`${runner}\nRunner().run`);
+  return python.runPython(`${runner}\nrun`);
 }
 const loading = load();
 

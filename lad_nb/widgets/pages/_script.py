@@ -110,11 +110,14 @@ function load() {
 }
 """
 
-# %% ../../../nbs/internals/widgets/pages/01_script.ipynb #8d3abd92
+# %% ../../../nbs/internals/widgets/pages/01_script.ipynb #08c6a4ba
 _PLAYING = """
 function choose(choice) {
   if (game.starts.includes(choice)) [start, route] = [choice, []];
-  if (choice.to !== null) route.push(choice.to);
+  if (choice.to !== null) {
+    route.push(choice.to);
+    $("#choices").animate({pointerEvents: ["none", "none"]}, 450);
+  }
   reply = choice.reply;
   show();
 }
@@ -129,7 +132,7 @@ function offer(choices) {
   choices.forEach((choice, k) => {
     const button = box.children[k] ?? box.appendChild(document.createElement("button"));
     button.textContent = choice.name;
-    button.onclick = event => event.detail > 1 || choose(choice);
+    button.onclick = () => choose(choice);
   });
 }
 async function takeTurn() {
