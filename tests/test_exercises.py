@@ -49,7 +49,7 @@ def by_edges(p, order, from_origin=True):
 
 
 def in_order(r, v, key):
-    ahead = [i for i in range(len(v)) if tuple(-r[i] / v[i]) > (0, 0, 0)]
+    ahead = [i for i in range(len(v)) if v[i] and tuple(-r[i] / v[i]) > (0, 0, 0)]
     return sorted(ahead, key=lambda i: key(r[i], v[i]))
 
 

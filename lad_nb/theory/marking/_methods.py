@@ -55,11 +55,12 @@ def decrease_cases() -> Cases:
         for v in (p.A @ inverse(p.A[basis])).T:
             yield {"v": v, "r": r}, partial(judge, v, r)
 
-# %% ../../../nbs/internals/theory/marking/03_methods.ipynb #5e9124b3
+# %% ../../../nbs/internals/theory/marking/03_methods.ipynb #f472037f
 def _fault_in_order(r: Array, v: Array, answer: Any) -> str | None:
-    distances = -(r @ [Fraction(1, 10**40) ** k for k in (1, 2, 3)]) / v
+    residuals = r @ [Fraction(1, 10**40) ** k for k in (1, 2, 3)]
+    distances = np.array([-at / rate if rate else 0 for at, rate in zip(residuals, v)])
     rows = [int(row) for row in answer]
-    if stray := [i for i in rows if i not in range(len(v)) or distances[i] < 0]:
+    if stray := [i for i in rows if i not in range(len(v)) or distances[i] <= 0]:
         return f"The edge never meets r[{stray[0]}]. A row is ahead if r and v differ in sign."
     if missing := [i for i in np.flatnonzero(distances > 0).tolist() if rows.count(i) != 1]:
         return f"r[{missing[0]}] is ahead, and should be listed once."
@@ -77,4 +78,6 @@ def order_cases() -> Cases:
         coefficients[:, 2] = 1 + rng.permutation(len(coefficients))  # So no two are equal.
         v = exact_vector(rng.choice([-7, -2, -1, 1, 3, 8], len(coefficients)), "v")
         r = -exact_matrix(coefficients, "r") * v[:, None]
+        if k % 4 == 3:  # One row is parallel to the edge.
+            v = v * (np.arange(len(v)) != k % 3)
         yield {"r": r, "v": v}, partial(_fault_in_order, r, v)

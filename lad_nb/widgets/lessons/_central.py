@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Rounded', 'CentralPath']
 
-# %% ../../../nbs/internals/widgets/lessons/09_central.ipynb #d8d36dc1
+# %% ../../../nbs/internals/widgets/lessons/09_central.ipynb #11d0960d
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -63,7 +63,7 @@ class CentralPath(Lesson):
         grid = np.meshgrid(np.linspace(*self.box[:2], 70), np.linspace(*self.box[2:], 70))
         R = self.rounded(np.dstack(grid) @ self.A.T - self.b, mu)[0].sum(axis=2)
         levels = R.min() + np.ptp(R) * np.linspace(0.1, 0.85, 7) ** 2
-        plane.contour(*grid, R, levels, colors=ORANGE, linewidths=0.9)
+        plane.contour(*grid, R, levels, colors=ORANGE, linewidths=0.9, linestyles="solid")
         plane.plot(*self.points[: step + 1].T, color=BLUE, linewidth=2.5)
         plane.plot(*x, "o", color=BLUE, markersize=9, mec="white", gid="point")
         r, across = self.A @ x - self.b, duals.get_xlim()[1] * np.linspace(-1, 1, 101) ** 3

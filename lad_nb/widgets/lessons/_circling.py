@@ -40,13 +40,13 @@ def laid_out(ring: list[Basis], walks: list[list[Step]]) -> dict[Basis, Any]:
     heights = np.linspace(1.15, -1.15, len(others))
     return places | {basis: np.array([-2.0, height]) for basis, height in zip(others, heights)}
 
-# %% ../../../nbs/internals/widgets/lessons/06_circling.ipynb #13756abc
+# %% ../../../nbs/internals/widgets/lessons/06_circling.ipynb #18515889
 class GoingRound(Lesson):
     """Two walks at one vertex, and the perturbed problem whose objective the second lowers."""
 
     title = "Going round"
     caption = (
-        "Step until a basis comes back. Then hold the displacements fixed, "
+        "Step until the walk repeats itself. Then hold the displacements fixed, "
         "and watch the perturbed R fall at every exchange."
     )
     halves = ["The bases that the walk visits", "The perturbed R at each of them"]
@@ -109,6 +109,11 @@ class GoingRound(Lesson):
         if now in before:
             earlier = before.index(now) + 1
             return f"{words} All is just as it was in cycle {earlier}: we shall go round for ever."
+        if same := [k for k, step in enumerate(before, 1) if {*step.basis} == {*now.basis}]:
+            words += (
+                f" These are the rows of cycle {same[0]}, but the method remembers their order "
+                "and the other rows' sides too, and those differ."
+            )
         leaving, entering = (
             in_words(self.p, (row or 0,)) for row in (now.move.leaving, now.move.entering)
         )

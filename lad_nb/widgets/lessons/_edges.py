@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Walk', 'about_distance', 'AlongAnEdge']
 
-# %% ../../../nbs/internals/widgets/lessons/03_edges.ipynb #ee0d260e
+# %% ../../../nbs/internals/widgets/lessons/03_edges.ipynb #9fc0da29
 from fractions import Fraction
 from math import floor, log2
 from typing import Any

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['chain_of', 'parallelogram', 'draw_chain', 'about_forces', 'ChainOfForces']
 
-# %% ../../../nbs/internals/widgets/lessons/04_forces.ipynb #835e29a6
+# %% ../../../nbs/internals/widgets/lessons/04_forces.ipynb #971b8810
 from fractions import Fraction
 from itertools import combinations
 from typing import Any
@@ -52,7 +52,9 @@ def draw_chain(ax: Any, step: Step) -> None:
         middle, across = (tail + head) / 2, (head - tail)[::-1] * (1, -1)
         outward = across * (np.sign(across @ (middle - chain[1:].mean(axis=0))) or 1)
         name = f"{show(share)} × row {label(step.problem, row)}"
-        labels.beside(name, middle, way=outward, color=colour, gap=6, weight="bold")
+        style: dict[str, Any] = {"color": colour, "weight": "bold"}
+        if labels.beside(name, middle, way=outward, gap=6, **style) is None:
+            labels.write(name, middle, **style)
 
 # %% ../../../nbs/internals/widgets/lessons/04_forces.ipynb #d44c6ea1
 def about_forces(step: Step) -> str:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SIZES', 'Opened', 'OpeningAVertex']
 
-# %% ../../../nbs/internals/widgets/lessons/05_opening.ipynb #59959706
+# %% ../../../nbs/internals/widgets/lessons/05_opening.ipynb #06481466
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import combinations, groupby
@@ -54,14 +54,14 @@ class Opened:
         if len(crossings) == 1:
             return f"All {len(self.rows)} rows pass through one vertex, and are met together."
         words = f"The vertex has opened into {len(crossings)} vertices, all of them ordinary."
-        if crowded := [rows for rows in crossings.values() if len(rows) > 2]:
-            rows = in_words(self.p, tuple(crowded[0]))
-            words = f"The vertex has opened, but {rows} still meet in a degenerate one."
+        if crowded := [tuple(rows) for rows in crossings.values() if len(rows) > 2]:
+            where = "; ".join(in_words(self.p, rows) for rows in crowded)
+            words = f"The vertex has opened, but some are still degenerate: {where}."
         if behind := tuple(row for row, at in self.distances.items() if at < 0):
             return f"{words} The edge never meets {in_words(self.p, behind)}, now behind it."
         return f"{words} The edge meets the rows in the order {self.order()}."
 
-# %% ../../../nbs/internals/widgets/lessons/05_opening.ipynb #7b2460ba
+# %% ../../../nbs/internals/widgets/lessons/05_opening.ipynb #4fcd8304
 class OpeningAVertex(Lesson):
     """A degenerate vertex at the origin of two unknowns, under some ways of displacing it."""
 
@@ -105,6 +105,10 @@ class OpeningAVertex(Lesson):
     def draw(self, axes: Any, setting: Setting, step: int) -> Said:
         (plane, graph), opened = axes, self.opened[setting[0]][step]
         labels, p, x = Labels(plane), opened.p, floats(opened.x)
+        tip = labels.toward(
+            x, floats(opened.direction), 0.7 * (plane.bbox.x1 - labels.to_page(x)[0])
+        )
+        labels.block(tip, 14)
         for row in opened.rows:
             colour = self.colours.get(row, INK)
             if (ends := chord(floats(p.A[row]), floats(p.b[row]), plane.axis())) is not None:
@@ -113,7 +117,7 @@ class OpeningAVertex(Lesson):
         for place, rows in opened.crossings().items():
             style = {"markersize": 11, "mec": "red", "mew": 2} if len(rows) > 2 else {"mec": INK}
             plane.plot(*floats(place), "o", mfc="white", **{"markersize": 4} | style)
-        arrow(plane, x, x + 0.85 * floats(opened.direction), GREEN, 2)
+        arrow(plane, x, tip, GREEN, 2)
         plane.plot(*x, "o", color=INK, markersize=7, zorder=7, gid="point")
         graph.axvline(floats(SIZES[step]), color=GREY, linewidth=0.8)
         for row, at in opened.distances.items():

@@ -35,7 +35,7 @@ def _strokes(ax: Any, places: Array, intervals: Array, **style: Any) -> None:
     heights = np.column_stack([intervals, np.full(len(places), np.nan)])
     ax.plot(places.repeat(3), heights.ravel(), solid_capstyle="butt", **style)
 
-# %% ../../../nbs/internals/widgets/lessons/08_sampling.ipynb #499ab8c5
+# %% ../../../nbs/internals/widgets/lessons/08_sampling.ipynb #73516fbe
 class Sampling(Lesson):
     """Trials of a line whose true intercept is 0, with and without leverage and clusters."""
 
@@ -74,7 +74,7 @@ class Sampling(Lesson):
         sample.axline((0, 0), slope=self.slope, color=INK, linestyle="--", linewidth=1)
         sample.set(xlabel="x", ylabel="y")
         heading(sample, "The true line is dashed, and the fit solid")
-        reach = 1.5 * np.median([np.ptp(list(t.intervals.values()), axis=1).max() for t in some])
+        reach = 2 * np.median([np.ptp(list(t.intervals.values()), axis=1).max() for t in some])
         for ax in tallies:
             ax.set(xlim=(0, SAMPLES + 1), ylim=(self.slope - reach, self.slope + reach))
             ax.set(yticks=[self.slope], xticks=[])
@@ -97,7 +97,7 @@ class Sampling(Lesson):
                 failing.append(name)
         verdict = "So far, no tally has more misses than chance explains."
         if failing:
-            verdict = f"More misses than chance explains: {', and '.join(failing)}."
+            verdict = f"More misses than chance explains: {'; '.join(failing)}."
         words = f"This sample's slope is {last.line[1]:.2f}, and the truth is {self.slope:g}."
         return Said(
             counted(count, "sample"), f"{words} One interval in twenty should miss. {verdict}"
