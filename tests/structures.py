@@ -116,3 +116,12 @@ def twisted(make, twist):
     elif twist == "weights":
         data["weights"] = 10 ** rng.uniform(-4, 4, len(data["b"]))
     return data
+
+
+def shuffled(data):
+    """A design with its rows and its columns in another order."""
+    rng = np.random.default_rng(0)
+    rows, columns = map(rng.permutation, data["A"].shape)
+    found = data | {name: data[name][rows] for name in ("A", "b", "weights") if name in data}
+    matrices = [name for name in ("A", "A_ub", "A_eq") if name in data]
+    return found | {name: found[name][:, columns].sorted_indices() for name in matrices}

@@ -29,7 +29,7 @@ SLOW = [
 
 @pytest.mark.parametrize("name", [*QUICK, *(pytest.param(k, marks=pytest.mark.slow) for k in SLOW)])
 def test_the_default_covers_without_being_wide(name):
-    found = trial(STUDY[name], 200, seed=1)["auto"]
+    found = trial(STUDY[name], 200 if name in QUICK else 500, seed=1)["auto"]
     assert found["covers"] >= 0.9 and found["width"] <= 1.4 and found["warns"] <= 0.02
 
 

@@ -250,7 +250,7 @@ def test_what_is_not_supported_is_refused_before_any_pass(parquet, passes, formu
     assert not passes
 
 
-@pytest.mark.parametrize(("se", "passes"), [("nid", 8), ("auto", 10)])
+@pytest.mark.parametrize(("se", "passes"), [("nid", 8), ("auto", 11)])
 def test_quantiles_share_their_passes(se, passes):
     A, b = regression(100_000, 3)
     reads = []

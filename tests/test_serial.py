@@ -65,7 +65,7 @@ def test_clusters_and_named_estimators_take_precedence(hours):
 
 def test_a_short_panel_is_not_a_series_and_a_long_one_is(hours):
     wages = lad.datasets.wages()
-    dated = wages.set_index(pd.to_datetime(wages.year, format="%Y").rename("date"))
+    dated = wages.set_index(pd.to_datetime(wages.year.astype(str), format="%Y").rename("date"))
     fit = lad.fit("log_wage ~ union", dated)
     assert fit.bse.equals(lad.fit("log_wage ~ union", wages).bse)
     assert "too few different times" in str(fit.summary())

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['preconditioner', 'read_chunks', 'sparse_gram']
 
-# %% ../../nbs/internals/solver/05_interface.ipynb #269f229c
+# %% ../../nbs/internals/solver/05_interface.ipynb #2081b024
 from typing import Any
 
 from ._engines import Engine
@@ -22,6 +22,7 @@ from .base._engine import run_on as _run_on
 from .base._problem import read_constraints
 from .base._tolerances import AT_ZERO
 from .chunked._together import compute, share_passes
+from .dense._rank import LostColumn
 from .dense._rank import preconditioners as _preconditioners
 
 # %% ../../nbs/internals/solver/05_interface.ipynb #06028976

@@ -11,8 +11,11 @@ function markScrolling() {
     box.classList.toggle("scrolls", cut && /auto|scroll/.test(getComputedStyle(box).overflowX));
   }
 }
-addEventListener("load", () => document.fonts.ready.then(markScrolling));
-addEventListener("resize", markScrolling);
+addEventListener("load", () => {
+  document.fonts.ready.then(markScrolling);
+  document.fonts.addEventListener("loadingdone", markScrolling);
+  new ResizeObserver(() => requestAnimationFrame(markScrolling)).observe(document.querySelector("article"));
+});
 
 // The sidebar follows the chapter on view.
 addEventListener("load", () => {

@@ -5,44 +5,55 @@
 # %% auto #0
 __all__ = ['fit_one', 'Linear']
 
-# %% ../../../nbs/internals/regression/estimators/03_linear.ipynb #99589431
+# %% ../../../nbs/internals/regression/estimators/03_linear.ipynb #35dcc4ce
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from ..data._design import Design
 from ._estimate import Estimate, Estimator, Lams, Refits, estimate_of
 from ._working_set import by_working_set
 from ..terms._penalised import constraints_of, l1_problem
-from ...solver._interface import Engine, share_passes, solve_many, solve_near
+from ...solver._interface import Engine, LostColumn, share_passes, solve_many, solve_near
 from ...theory._numbers import Array
 
 
 def fit_one(
-    design: Design, tau: float, lams: Lams, engine: Engine, near: Estimate | None = None
+    design: Design,
+    tau: float,
+    lams: Lams,
+    engine: Engine,
+    near: Estimate | None = None,
+    shared: dict[str, Any] | None = None,
 ) -> Estimate:
-    """The estimate at one quantile, perhaps from that at another."""
-    moved = tau - near.tau if near else 0.0
+    """The estimate at one quantile, perhaps from that at another, and from work that they share."""
+    moved, whole = tau - near.tau if near else 0.0, design.X.values
 
     def solve_one(design: Design, start: Array | None) -> list[Estimate]:
         A, b, w = l1_problem(design, lams)
         x = None if start is None else start[0]
-        found = solve_near(x, moved, A, b, tau, w, engine, **constraints_of(design))
+        common = shared if A is design.X.values is whole else None
+        try:
+            found = solve_near(x, moved, A, b, tau, w, engine, common, **constraints_of(design))
+        except LostColumn as error:
+            raise LostColumn(design.names[error.args[0]]) from None
         return [estimate_of(design, tau, lams, found)]
 
     return by_working_set(design, [lams], solve_one, near.x[None] if near else None)[0]
 
-# %% ../../../nbs/internals/regression/estimators/03_linear.ipynb #93792a74
+# %% ../../../nbs/internals/regression/estimators/03_linear.ipynb #f3d88f55
 @dataclass(frozen=True)
 class Linear(Estimator):
     """The least pinball loss, with any penalties and constraints."""
 
     def fit(self, design: Design, taus: Sequence[float], lams: Sequence[Lams]) -> list[Estimate]:
         found: list[Estimate] = []
+        shared: dict[str, Any] | None = {} if len(taus) > 1 else None
 
         def add(tau: float, own_lams: Lams) -> None:
             nearest = min(found, key=lambda estimate: abs(estimate.tau - tau), default=None)
-            found.append(fit_one(design, tau, own_lams, self.engine, nearest))
+            found.append(fit_one(design, tau, own_lams, self.engine, nearest, shared))
 
         outward = sorted(zip(taus, lams), key=lambda pair: (abs(pair[0] - 0.5), pair[0]))
         share_passes(design.X.values, [partial(add, *pair) for pair in outward])

@@ -44,7 +44,7 @@ def _block_triangle(block: Any) -> Array:
 def _triangle(pieces: list[Array]) -> Any:
     return np.linalg.qr(np.vstack(pieces), mode="r")
 
-# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #667516fb
+# %% ../../../nbs/internals/regression/matrices/03_lazy.ipynb #2c67282c
 class DaskArray(Dense):
     """A Dask array. It has no labels, and its results for each row are Dask arrays."""
 
@@ -74,7 +74,8 @@ class DaskArray(Dense):
         return pd.concat(compute(*map(dask.delayed(_totals), chunks))).groupby(level=0).sum()
 
     def take(self, rows: Any, *arrays: Any) -> list[Array]:
-        return compute(*(dask.delayed(array[rows]) for array in arrays))
+        chunks = (list(array[rows].to_delayed(optimize_graph=False).flat) for array in arrays)
+        return compute(*map(dask.delayed(np.concatenate), chunks))
 
     def quantiles(self, u: Any, w: Any, m: int, shares: Array, engine: Engine) -> Array:
         places = shares * (m - 1)

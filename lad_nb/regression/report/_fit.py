@@ -24,13 +24,13 @@ def printed(title: str, fits: Sequence[Fitted], table: str) -> str:
     facts = [f"{name}: {value}" for name, value in model_facts(fits).items()]
     return plain_text("\n".join(filter(None, [title, *facts, table])))
 
-# %% ../../../nbs/internals/regression/report/06_fit.ipynb #a69a625a
+# %% ../../../nbs/internals/regression/report/06_fit.ipynb #07856fa3
 class Fit(Predictions):
     """A fitted quantile regression, from `lad.fit`.
 
     >>> fit = lad.fit("foodexp ~ income", lad.datasets.engel())
     >>> fit.params.round(3).to_dict(), fit.bse.round(3).to_dict()
-    ({'Intercept': 81.482, 'income': 0.56}, {'Intercept': 27.671, 'income': 0.036})
+    ({'Intercept': 81.482, 'income': 0.56}, {'Intercept': 27.856, 'income': 0.037})
     """
 
     def summary(self, alpha: float = 0.05) -> Summary:

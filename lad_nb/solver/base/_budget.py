@@ -79,7 +79,7 @@ class Budget:
         if self.spent > self.limit or (unfinished and not self.left):
             raise ConvergenceError(f"No minimum was proved in max_iter={self.limit} iterations")
 
-# %% ../../../nbs/internals/solver/base/06_budget.ipynb #7be6d01f
+# %% ../../../nbs/internals/solver/base/06_budget.ipynb #5e7759cc
 def in_background(work: Callable[[], Any], budget: Budget | None = None) -> Any:
     """The result of some work, from a thread that Ctrl-C need not wait for."""
     if threading.current_thread() is not threading.main_thread():
@@ -93,7 +93,10 @@ def in_background(work: Callable[[], Any], budget: Budget | None = None) -> Any:
             result.set_exception(error)
 
     try:
-        threading.Thread(target=copy_context().run, args=[run], daemon=True).start()
+        try:
+            threading.Thread(target=copy_context().run, args=[run], daemon=not budget).start()
+        except RuntimeError:
+            run()
         while not wait([result], timeout=0.1).done:  # An endless wait is deaf on Windows.
             pass
     finally:

@@ -61,7 +61,7 @@ class Constraints(NamedTuple):
         count = len(self.h)
         return Subset(self.G, self.h, ones(count), -1 - np.arange(count, dtype=np.intp))
 
-# %% ../../../nbs/internals/solver/base/05_problem.ipynb #97b0e0c3
+# %% ../../../nbs/internals/solver/base/05_problem.ipynb #9b2786d3
 class Model(NamedTuple):
     """Rows to fit, constraints to keep, and a point to start from."""
 
@@ -76,6 +76,8 @@ class Model(NamedTuple):
     def take(self, numbers: Array) -> Subset:
         """The constraints and the rows with some numbers, in rising order of those."""
         numbers = np.sort(numbers)
+        if not len(self.constraints.h):
+            return self.rows.take(numbers)
         constraints = pick_out(self.constraints.as_rows(), -1 - numbers[numbers < 0])
         return joined([constraints, self.rows.take(numbers[numbers >= 0])])
 

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['thread_limit', 'parallel_map']
 
-# %% ../../../nbs/internals/solver/base/09_threads.ipynb #eea9c76f
+# %% ../../../nbs/internals/solver/base/09_threads.ipynb #59829534
 import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from functools import cache
 from typing import Any
@@ -31,7 +32,7 @@ def thread_limit() -> int:
             limits.append(int(text))
     return max(1, min(limits))
 
-# %% ../../../nbs/internals/solver/base/09_threads.ipynb #33800ead
+# %% ../../../nbs/internals/solver/base/09_threads.ipynb #8c479047
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(7, thread_name_prefix="lad_nb")
@@ -47,7 +48,10 @@ def parallel_map(work: Callable[[Any], Any], parts: list[Any]) -> list[Any]:
     def drain() -> dict[int, Any]:
         return {place: work(part) for place, part in queue}
 
-    others = [pool.submit(copy_context().run, drain) for _ in range(thread_limit() - 1)]
+    others = []
+    with suppress(RuntimeError):  # No more threads can start.
+        for _ in range(thread_limit() - 1):
+            others.append(pool.submit(copy_context().run, drain))
     try:
         results = drain()
     finally:

@@ -7,9 +7,10 @@ __all__ = ['SAMPLE', 'TAIL_ROWS', 'LARGEST_SAMPLE', 'BAND', 'FEW_ROWS', 'TRIAL_R
            'LONG_DATA', 'FINER', 'CORRECTIONS', 'NEWTON_STEPS', 'NEWTON_ROUNDS', 'SETTLED', 'MISJUDGED', 'JUMP',
            'MARGIN', 'LOPSIDED', 'CROWDED', 'MANY_COLUMNS', 'MOSTLY_ZERO', 'DENSE_SPEED', 'SMALL_COPY', 'LARGEST_COPY',
            'SPARE_COLUMNS', 'SHORT_OF_BOUNDARY', 'LARGE_BLOCK', 'FULL_ENOUGH', 'SLIDES', 'ROUNDS', 'EARLY_SLIDES',
-           'EARLY_ROUNDS', 'NEAREST', 'EDGES', 'OVERLAP', 'WITHOUT_SAMPLE', 'PER_QUANTILE', 'SHARED_BAND',
-           'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows', 'region_share', 'is_long',
-           'one_band_pays', 'is_small', 'run_length']
+           'EARLY_ROUNDS', 'NEAREST', 'EDGES', 'OVERLAP', 'FIRST_SHARE', 'SHRINK', 'GROWTH', 'FEW_CROSSINGS',
+           'OVERSHOOTS', 'ROUGH_ROUNDS', 'KEY_ROUNDS', 'WITHOUT_SAMPLE', 'PER_QUANTILE', 'SHARED_BAND',
+           'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows', 'region_share', 'dense_work',
+           'is_long', 'keys_pay', 'rough_rows', 'exact_rows', 'one_band_pays', 'is_small', 'run_length']
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #ccb1c483
 from typing import Any
@@ -76,7 +77,7 @@ SMALL_COPY = 4_000_000  # Entries in a dense copy that is always affordable,
 LARGEST_COPY = 50_000_000  # and in one that is made as a last resort.
 SPARE_COLUMNS = 40  # A working set pays if the penalties outnumber the other rows by so many.
 
-# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #f3b12d68
+# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #282dc18e
 SHORT_OF_BOUNDARY = 0.9995  # The share of the way to the boundary that a step goes.
 LARGE_BLOCK = 150  # A full block with more columns is factorised by LAPACK.
 FULL_ENOUGH = 12  # A block with one nonzero in so many entries is multiplied as a dense one.
@@ -87,9 +88,37 @@ EDGES = 48  # The most exchanges in one round.
 OVERLAP = 1e-3  # Two edges in a round may share rows that they move at this relative rate.
 
 
+def dense_work(n: int) -> float:
+    """The sparse multiplications that take as long as forming and factorising a full matrix."""
+    return n**3 / 90 + 6 * n**2
+
+
 def is_long(entries: Any, n: int) -> Any:
     """Whether rows with so many of n entries are kept out of the normal equations."""
     return entries > 40 + 4 * n**0.5
+
+# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #3ee3ecf3
+FIRST_SHARE = 0.3  # The share of the rows within the first radius.
+SHRINK = 0.4  # The next radius, as a share of the length of a step.
+GROWTH = 3  # So many times the rows are kept after a step that was held back.
+FEW_CROSSINGS = 4  # Rough steps end when so few rows cross for each unknown,
+OVERSHOOTS = 3  # or when so many steps have gone too far.
+ROUGH_ROUNDS, KEY_ROUNDS = 15, 60  # The most rough steps, and exact rounds.
+
+
+def keys_pay(m: int, levels: int, others: int) -> bool:
+    """Whether to eliminate a factor from m rows, beside so many other columns."""
+    return others <= 48 and levels >= 2 * others + 20
+
+
+def rough_rows(m: int, n: int) -> int:
+    """The size of the sample for a rough step."""
+    return 200 + 40 * n + m // 50
+
+
+def exact_rows(m: int, n: int) -> int:
+    """The fewest rows to keep in an exact round."""
+    return 30 + 4 * n + m // 200
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #fa4ecfcf
 WITHOUT_SAMPLE = 2.0

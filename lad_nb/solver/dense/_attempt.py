@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['Pilots', 'Batch', 'Attempt', 'pilot_rows', 'precondition', 'attempt', 'attempts', 'attempt_all']
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #173a3e0f
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #10557ce4
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from .._zeros import negligible_coefficients
-from ..base._certificate import Verdict, check_block, judge, proven
+from ..base._certificate import Verdict, are_hidden, check_block, judge, proven
 from ..base._engine import entry_point
-from ..base._linalg import dot
+from ..base._linalg import dot, take
 from ..base._rows import Block
 from ..base._tolerances import PERTURBATION
 from ..base._tuning import warm_start_pays
@@ -60,7 +60,7 @@ def precondition(part: Part, pilots: Pilots, secondary: Array) -> tuple[Precondi
     columns = np.arange(len(scale))
     return Preconditioner(scale, L, columns, columns[:0], secondary), independent
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #ed2f2904
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #3db6de36
 def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: int) -> Attempt:
     """Solve a whole problem from a start and a guess, and check it."""
     size, n = perturbation_size(part.b), len(guess)
@@ -73,9 +73,10 @@ def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: in
     verdict = judge(totals, r, r[:0])
     is_valid = is_minimum and totals.objective + totals.terms.sum() < inf and part.w.min() >= 0
     is_proven = is_valid and proven(verdict) and verdict.tight
-    return Attempt(
-        P, found, verdict, is_proven and not negligible_coefficients(found.x, totals.terms).any()
-    )
+    is_proven = is_proven and not negligible_coefficients(found.x, totals.terms).any()
+    if is_proven and found.is_flat:  # Hidden rows make every edge look level.
+        is_proven = not are_hidden(take(part.A, found.basis), part.w[found.basis], totals.terms)
+    return Attempt(P, found, verdict, is_proven)
 
 # %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #7fea4b6e
 @entry_point

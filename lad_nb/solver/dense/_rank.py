@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['pilot', 'with_weight', 'full_rank', 'pilot_sizes', 'from_sample', 'gram', 'from_gram', 'triangle', 'block_triangle',
-           'independent_columns', 'pivoted_columns', 'from_qr', 'scales_for', 'block_scales', 'by_mean_square',
-           'block_medians', 'by_median', 'by_geometric_mean', 'rank_revealing', 'preconditioners']
+           'independent_columns', 'pivoted_columns', 'LostColumn', 'is_exact', 'refuse_lost_columns', 'from_qr',
+           'scales_for', 'block_scales', 'by_mean_square', 'block_medians', 'by_median', 'by_geometric_mean',
+           'rank_revealing', 'preconditioners']
 
-# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #7140b08f
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #4702ab1a
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -18,7 +19,8 @@ from ..base._arrays import NotFinite
 from ..base._budget import report
 from ..base._problem import Model
 from ..base._rows import Block, RowSource, evenly, noise
-from ..base._tolerances import CLEARLY_INDEPENDENT, DEPENDENT
+from ..base._tolerances import CLEARLY_INDEPENDENT, DEPENDENT, EPSILON
+from ._degeneracy import Part
 from lad_nb.solver.dense._scaling import (
     Preconditioner,
     column_scales,
@@ -26,7 +28,9 @@ from lad_nb.solver.dense._scaling import (
     equilibrate,
     factorise,
 )
+from ._vertex import precise_residuals
 from ...theory._numbers import Array
+from ...theory._solution import ConvergenceError
 
 
 def with_weight(A: Array, w: Array) -> Array:
@@ -122,6 +126,41 @@ def pivoted_columns(R: Array) -> Array:
     U, order = qr(R / np.where(sizes > 0, sizes, 1), mode="r", pivoting=True)
     return np.sort(order[: np.count_nonzero(abs(U.diagonal()) > DEPENDENT)]).astype(np.intp)
 
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #1f755a2d
+class LostColumn(ConvergenceError):
+    """A column, given by its number or its name, that rounding has made look redundant."""
+
+    def __str__(self) -> str:
+        return (
+            f"What is new in column {self.args[0]!r} is lost in rounding, because the columns "
+            "before it are nearly dependent already. Centre any variable that is far from zero, "
+            "such as years or times, before taking its powers"
+        )
+
+
+def is_exact(A: Array, combination: Array, kept: Array, scale: Array) -> bool:
+    """Whether A·combination can be brought far below its rounding error by the kept columns."""
+    rows = np.arange(len(A))
+    left = precise_residuals(Part(A, 0.0 * rows, rows, rows, 0.5, scale), rows, combination)
+    Q = np.linalg.qr(A[:, kept] * scale[kept])[0]
+    rounding = EPSILON * np.linalg.norm(abs(A) @ abs(combination))
+    return bool(np.linalg.norm(left - Q @ (left @ Q)) <= rounding / 200)
+
+
+def refuse_lost_columns(rows: RowSource, scale: Array, R: Array, kept: Array) -> None:
+    """Raise if a column only looks redundant, because those before it have used up the digits."""
+    U, sizes = triangle([R[:, kept]]), np.linalg.norm(R, axis=0)
+    weak = abs(U.diagonal()) < DEPENDENT**0.5 * sizes[kept]
+    for j in np.setdiff1d(np.flatnonzero(sizes), kept) if weak.any() else ():
+        earlier, y = kept[kept < j], np.eye(len(scale))[j]
+        Q, T = np.linalg.qr(R[:, earlier])
+        y[earlier] = -np.linalg.solve(T, R[:, j] @ Q)
+        if abs(y * sizes)[kept[weak]].max() < 0.01 * abs(y * sizes).max():
+            continue
+        A, _, w, _ = rows.take(evenly(len(rows.b), 200 + 4 * len(scale)))
+        if not is_exact(with_weight(A, w), y * scale, earlier, scale):
+            raise LostColumn(int(j))
+
 # %% ../../../nbs/internals/solver/dense/02_rank.ipynb #0b4be250
 def from_qr(G: Array, scale: Array, R: Array, kept: Array) -> Preconditioner:
     """A preconditioner for some independent columns, and any more that the constraints G need."""
@@ -185,7 +224,7 @@ def by_geometric_mean(model: Model) -> Array:
         columns = ((logs.T - rows) * present.T).sum(axis=1) / np.maximum(present.sum(axis=0), 1)
     return np.exp(-columns)
 
-# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #cfd38e83
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #55fdc921
 def rank_revealing(model: Model, first: Array) -> Iterator[Preconditioner]:
     """Preconditioners from QR under each scaling, beginning with one of the greatest rank."""
     G = model.constraints.G
@@ -199,6 +238,7 @@ def rank_revealing(model: Model, first: Array) -> Iterator[Preconditioner]:
     differing = [k for k in (1, 2) if np.ptp(np.log10(scales[k] / first)) > 3]
     rivals = [0, *differing] if len(factor(0)[1]) < len(first) else [0]
     best = max(rivals, key=lambda k: len(factor(k)[1]))
+    refuse_lost_columns(model.rows, scales[best], *factor(best))
     tried: list[Preconditioner] = []
     for k in sorted(range(3), key=lambda k: k != best):
         P = from_qr(G, scales[k], *factor(k))

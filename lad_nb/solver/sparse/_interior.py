@@ -162,19 +162,21 @@ def slide(A: Sparse, r: Array, zero: Array, d: Array) -> tuple[Array, Array]:
     steps[moved] = distance[order[first]]
     return d * steps[labels], rows[order[first]]
 
-# %% ../../../nbs/3_solver/07_interior.ipynb #523feb18
+# %% ../../../nbs/3_solver/07_interior.ipynb #2efbb270
 def slides(normal: Normal, b: Array, x: Array, zero: Array) -> Iterator[int]:
     """Slide from x to a vertex, and mark in `zero` the rows that are met.
 
     Before each round it yields the number of unknowns that are still free to move.
     """
-    r = normal.A @ normal.factorise(1.0 * zero).nearest(x, b) - b
+    normal.factorise(1.0 * zero)
     for turn in range(len(x)):
         d = normal.nearest(2 + noise(np.arange(len(x)) + turn * len(x)), 0)
         moving = abs(d) > SUSPECT
         if not moving.any():
             return
         yield int(moving.sum())
+        if not turn:
+            r = normal.A @ normal.nearest(x, b) - b
         A = normal.A[:, moving]
         rows = np.flatnonzero(np.diff(A.indptr))
         A = A[rows]

@@ -6,7 +6,7 @@
 __all__ = ['Sparse', 'entry_rows', 'inner', 'pairs', 'equilibrated', 'ColumnScales', 'memory', 'refuse_too_large', 'fill_bound',
            'long_rows', 'Normal']
 
-# %% ../../../nbs/internals/solver/sparse/01_normal.ipynb #8d5ab174
+# %% ../../../nbs/internals/solver/sparse/01_normal.ipynb #1a5742ed
 import os
 from typing import Any, NamedTuple
 
@@ -17,9 +17,11 @@ from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ..base._arrays import ones
 from ..base._engine import entry_point
 from ..base._tolerances import AT_END, RIDGE, SUSPECT
-from ..base._tuning import FULL_ENOUGH, LARGE_BLOCK, is_long
+from ..base._tuning import FULL_ENOUGH, LARGE_BLOCK, dense_work, is_long
+from ._entries import count_votes, entries_of
 from ...theory._numbers import Array
 from ...theory._solution import cached
 
@@ -124,16 +126,19 @@ def fill_bound(upper: Sparse) -> float:
     widths = np.arange(len(order)) - np.minimum.reduceat(graph.indices, graph.indptr[:-1])
     return float(widths.sum()) + n * (n - len(local) + 1)
 
-# %% ../../../nbs/internals/solver/sparse/01_normal.ipynb #b4e7f02a
-def _diagonal_block(upper: Sparse) -> Array | None:
-    """Which columns form a diagonal block, if eliminating it leaves a large, full matrix."""
-    n, starts = upper.shape[0], upper.indptr
-    meets = np.where(np.diff(starts) > 1, upper.indices[starts[1:] - 2], -1)
-    lengths = np.arange(n) - np.maximum.accumulate(meets)
-    end, rest = lengths.argmax(), n - lengths.max()
-    block = (end - lengths[end] < np.arange(n)) & (np.arange(n) <= end)
-    degrees = (np.diff(starts) + np.bincount(upper.indices, minlength=n))[block] - 2.0
-    fills_up = inner(degrees, degrees) > rest**2 / 4
+# %% ../../../nbs/internals/solver/sparse/01_normal.ipynb #950feec7
+def _diagonal_block(A: Sparse, upper: Sparse, work: float = 0) -> Array | None:
+    """Which columns form a diagonal block, if the rest should be treated as a full matrix.
+
+    `work` is the number of multiplications in a sparse factorisation, if that is known.
+    """
+    n = upper.shape[0]
+    if n <= LARGE_BLOCK or max(upper.nnz, work / 100) < 6 * n:
+        return None
+    block = np.equal(*count_votes(entries_of(A), n))
+    degrees = (np.diff(upper.indptr) + np.bincount(upper.indices, minlength=n))[block] - 2.0
+    rest = n - np.count_nonzero(block)
+    fills_up = inner(degrees, degrees) > rest**2 / 4 or work > dense_work(rest)
     return block if rest > LARGE_BLOCK and fills_up and 16 * rest**2 < memory() else None
 
 
@@ -217,7 +222,7 @@ class _Bordered:
         _, pivots, order = self.solver.factors()
         return None, pivots[order < self.n], order[order < self.n]
 
-# %% ../../../nbs/internals/solver/sparse/01_normal.ipynb #0d513712
+# %% ../../../nbs/internals/solver/sparse/01_normal.ipynb #9bc0a236
 class Normal:
     """The equations AᵀDA·y = g, for a sparse A in CSR form with sorted indices."""
 
@@ -225,7 +230,7 @@ class Normal:
         self.A, self.At = A, A.T
         self.long = long_rows(A[:0] if whole else A)
         self.upper, self.map = _upper_and_map(_without(A, self.long) if len(self.long) else A)
-        self.block = None if len(self.long) else _diagonal_block(self.upper)
+        self.block = None if len(self.long) else _diagonal_block(A, self.upper)
         self.given: Any = None
         self.factor: Any = None
         if self.block is None and 8 * A.shape[1] ** 2 > memory():
@@ -237,6 +242,11 @@ class Normal:
     def sizes(self) -> Sparse:
         """The absolute values of A."""
         return abs(self.A)
+
+    @cached
+    def by_columns(self) -> Sparse:
+        """Aᵀ in CSR form."""
+        return self.At.tocsr()
 
     def factorise(self, d: Array) -> "Normal":
         """Take a diagonal, unless it is the one in hand."""
@@ -266,12 +276,16 @@ class Normal:
             self.factor.update(upper, upper=True)
         return self
 
+    def unweighted(self) -> "Normal":
+        """Take the diagonal of ones."""
+        return self.factorise(ones(self.A.shape[0]))
+
     def of_rows(self, rows: Array) -> "Normal":
         """The equations of some rows. They borrow this factor, with its pattern and ordering."""
         if len(self.long):
             return Normal(self.A[rows])
         if self.factor is None:
-            self.factorise(np.ones(self.A.shape[0]))
+            self.unweighted()
         some = object.__new__(Normal)
         some.A, some.map, some.given = self.A[rows], self.map[:, rows], None
         some.At, some.long, some.block = some.A.T, self.long, self.block
@@ -296,7 +310,18 @@ class Normal:
             x = x - self.solve(self.At @ (self.d * (self.A @ x - b)))
         return x
 
+    def _reconsider(self, counts: Array) -> None:
+        """Change to LAPACK, if QDLDL's factor has so many entries in its columns that it pays."""
+        self.block = _diagonal_block(self.A, self.upper, inner(counts, counts) / 2)
+        if self.block is not None:
+            self.factor = _Schur(self.upper, self.block)
+            self.factor.update(self.upper)
+
     def pivots(self) -> Array:
         """The share of each column's square that the columns eliminated before it leave."""
-        _, pivots, order = self.factor.factors()
+        L, pivots, order = self.factor.factors()
+        if not pivots.all():
+            raise np.linalg.LinAlgError("A pivot is zero")
+        if L is not None:
+            self._reconsider(np.diff(L.indptr) + 0.0)
         return pivots[np.argsort(order)] / self.diagonal

@@ -33,7 +33,7 @@ def mostly_penalties(model: Model) -> bool:
     others = len(model.rows.b) - len(numbers)
     return not len(model.constraints.h) and 0 < others < len(np.unique(column)) - SPARE_COLUMNS
 
-# %% ../../../nbs/internals/solver/sparse/04_working_set.ipynb #7aa39a93
+# %% ../../../nbs/internals/solver/sparse/04_working_set.ipynb #6f8e4965
 def by_working_set(model: Model, solve: Callable[..., Solution]) -> Proposals:
     """A candidate for the minimum, given a function that solves for some A, b, tau and weights."""
     A, b, w, tau = model.rows.A, model.rows.b, model.rows.w, model.rows.tau
@@ -44,8 +44,10 @@ def by_working_set(model: Model, solve: Callable[..., Solution]) -> Proposals:
     down, up = np.where(entry > 0, slopes, slopes[::-1])
     least, most = (np.bincount(column, entry * end, n) for end in (down, up))
     working = ~penalised | (model.guess != 0) | (np.arange(n) == 0)
-    best = np.inf
+    best, effort = np.inf, 0
     while True:
+        effort += np.count_nonzero(working) ** 2
+        working |= 2 * effort > n**2
         kept = np.union1d(np.flatnonzero(others), numbers[working[column]])
         found = solve(A[kept][:, working], b[kept], tau, w[kept])
         x, u = np.zeros(n), np.zeros(m)
