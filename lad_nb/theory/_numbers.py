@@ -134,7 +134,7 @@ def read_flag(value: Any, name: str) -> bool:
         raise ValueError(f"{name} must be True or False, not {value!r:.40}")
     return bool(value)
 
-# %% ../../nbs/internals/theory/02_numbers.ipynb #37992727
+# %% ../../nbs/internals/theory/02_numbers.ipynb #1fb0a670
 def is_sparse(values: Any) -> bool:
     """Whether something is one of SciPy's sparse matrices or arrays."""
     return type(values) is not np.ndarray and hasattr(type(values), "tocsr")
@@ -149,6 +149,8 @@ def as_csr(A: Any, name: str) -> Any:
     A = sparse.csr_array((A.reshape(-1, 1) if A.ndim == 1 else A).astype(float, copy=True))
     A.sum_duplicates()
     A.eliminate_zeros()
+    if A.indices.dtype == np.int32:
+        return A
     narrow = sparse.csr_matrix((A.data, A.indices, A.indptr), A.shape)  # 32-bit, if that will do.
     return sparse.csr_array(narrow)
 

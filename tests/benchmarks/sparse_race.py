@@ -34,7 +34,11 @@ def by_r(A, b, tau):
         parts = {"data": A.data, "indices": A.indices, "indptr": A.indptr, "shape": A.shape, "b": b}
         for name, values in parts.items():
             np.array(values, float).tofile(Path(folder, name))
-        done = subprocess.run(["Rscript", HERE / "sfn.R", folder, str(tau)], capture_output=True)
+        command = ["Rscript", HERE / "sfn.R", folder, str(tau)]
+        try:
+            done = subprocess.run(command, capture_output=True, timeout=LIMIT)
+        except subprocess.TimeoutExpired:
+            return None, None
     numbers = np.array(done.stdout.split(), float)
     return (None, None) if done.returncode else (numbers[0], numbers[1:])
 

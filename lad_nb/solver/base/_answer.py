@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FloatSolution', 'refuse_hidden', 'answer', 'refuse_infeasible']
 
-# %% ../../../nbs/internals/solver/base/11_answer.ipynb #46902d9f
+# %% ../../../nbs/internals/solver/base/11_answer.ipynb #14962a84
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,7 +16,7 @@ from ._certificate import Candidate, Verdict, are_hidden, at_zero, check, proven
 from ._engine import NUMPY, run_on
 from ._problem import Constraints, Model
 from ._rows import Block, Subset
-from ._tolerances import AT_END, AT_ZERO, BALANCE, EPSILON, STEEP
+from ._tolerances import AT_END, AT_ZERO, BALANCE, EPSILON, STEEP, VISIBLE
 from ._unique import is_unique
 from ...theory._numbers import Array, is_dask, is_sparse
 from ...theory._solution import ConvergenceError, InfeasibleError, Solution, cached
@@ -61,10 +61,12 @@ class FloatSolution(Solution):
         same = near or miss <= rows.accumulate(partial(_rounding, x), sum)
         return verdict if proven(verdict) and same and (self.dual_ub >= 0).all() else None
 
-# %% ../../../nbs/internals/solver/base/11_answer.ipynb #001943f9
+# %% ../../../nbs/internals/solver/base/11_answer.ipynb #bdb3fda9
 def refuse_hidden(basis: Subset, terms: Array) -> None:
     """Raise if some rows are so heavy that the balance says nothing of the basis."""
-    if are_hidden(basis.A, np.where(basis.numbers < 0, STEEP, basis.w), terms):
+    B, w = basis.A, np.where(basis.numbers < 0, STEEP, basis.w)
+    lightest = w.min(initial=1) * abs(B.data if is_sparse(B) else B[B != 0]).min(initial=1)
+    if lightest < VISIBLE * terms.max() and are_hidden(B, w, terms):
         raise ConvergenceError(
             "Some rows are so heavy that those which decide the fit are lost in their rounding, "
             "so no minimum can be proved. Reduce the largest weights, or rescale those rows"

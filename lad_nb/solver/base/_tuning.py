@@ -7,10 +7,10 @@ __all__ = ['SAMPLE', 'TAIL_ROWS', 'LARGEST_SAMPLE', 'BAND', 'FEW_ROWS', 'TRIAL_R
            'LONG_DATA', 'FINER', 'CORRECTIONS', 'NEWTON_STEPS', 'NEWTON_ROUNDS', 'SETTLED', 'MISJUDGED', 'JUMP',
            'MARGIN', 'LOPSIDED', 'CROWDED', 'MANY_COLUMNS', 'MOSTLY_ZERO', 'DENSE_SPEED', 'SMALL_COPY', 'LARGEST_COPY',
            'SPARE_COLUMNS', 'SHORT_OF_BOUNDARY', 'LARGE_BLOCK', 'FULL_ENOUGH', 'SLIDES', 'ROUNDS', 'EARLY_SLIDES',
-           'EARLY_ROUNDS', 'NEAREST', 'EDGES', 'OVERLAP', 'FIRST_SHARE', 'SHRINK', 'GROWTH', 'FEW_CROSSINGS',
-           'OVERSHOOTS', 'ROUGH_ROUNDS', 'KEY_ROUNDS', 'WITHOUT_SAMPLE', 'PER_QUANTILE', 'SHARED_BAND',
-           'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows', 'region_share', 'dense_work',
-           'is_long', 'keys_pay', 'rough_rows', 'exact_rows', 'one_band_pays', 'is_small', 'run_length']
+           'EARLY_ROUNDS', 'NEAREST', 'EDGES', 'OVERLAP', 'CROWDED_COLUMN', 'FEW_LOOSE', 'FIRST_SHARE', 'SHRINK',
+           'GROWTH', 'FEW_CROSSINGS', 'OVERSHOOTS', 'ROUGH_ROUNDS', 'KEY_ROUNDS', 'WITHOUT_SAMPLE', 'PER_QUANTILE',
+           'SHARED_BAND', 'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows', 'region_share',
+           'dense_work', 'is_long', 'keys_pay', 'rough_rows', 'exact_rows', 'one_band_pays', 'is_small', 'run_length']
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #ccb1c483
 from typing import Any
@@ -77,7 +77,7 @@ SMALL_COPY = 4_000_000  # Entries in a dense copy that is always affordable,
 LARGEST_COPY = 50_000_000  # and in one that is made as a last resort.
 SPARE_COLUMNS = 40  # A working set pays if the penalties outnumber the other rows by so many.
 
-# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #282dc18e
+# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #cadd141b
 SHORT_OF_BOUNDARY = 0.9995  # The share of the way to the boundary that a step goes.
 LARGE_BLOCK = 150  # A full block with more columns is factorised by LAPACK.
 FULL_ENOUGH = 12  # A block with one nonzero in so many entries is multiplied as a dense one.
@@ -86,6 +86,8 @@ EARLY_SLIDES, EARLY_ROUNDS = 3, 4  # and the same from a guess that the path cou
 NEAREST = 1000  # An exchange passes at most about so many rows.
 EDGES = 48  # The most exchanges in one round.
 OVERLAP = 1e-3  # Two edges in a round may share rows that they move at this relative rate.
+CROWDED_COLUMN = 1 / 30  # A column with entries in so many of the rows is kept out of a tree,
+FEW_LOOSE = 64  # and a tree is used if it leaves at most so many unknowns loose.
 
 
 def dense_work(n: int) -> float:
