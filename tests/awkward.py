@@ -113,14 +113,14 @@ def problem(seed):
     return f"{family.__name__}, {response}", make.shuffled(data)
 
 
-def race(data):
+def race(data, max_iter=None):
     """Our seconds and those of HiGHS, if that finds a minimum. Ours must be proven, and as low."""
     start = perf_counter()
     theirs = linprog(*sparse_dual(**data), "highs", options={"time_limit": 20})
     middle = perf_counter()
     if not theirs.success:
         return 0, 0
-    s = lad.solve(**data)
+    s = lad.solve(**data, max_iter=max_iter)
     ours = perf_counter() - middle
     r, w = data["A"] @ theirs.eqlin.marginals - data["b"], data.get("weights", 1)
     loss = 2 * np.sum(w * np.maximum((1 - data["tau"]) * r, -data["tau"] * r))

@@ -12,6 +12,7 @@ import warnings
 from dataclasses import replace
 from functools import cache
 
+import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -25,7 +26,12 @@ from test_sparse import panel
 import lad_nb as lad
 from lad_nb.sklearn import LADRegressor
 
-ROUTES = ["dense", "screened", "sparse", "working set", "dask", "short dask"]
+ROUTES = ["dense", "screened", "sparse", "keys", "working set", "dask", "short dask"]
+SPARSE = {
+    "sparse": lambda: banded(900, 200),
+    "keys": lambda: panel(900, 200),
+    "working set": lambda: wide_lasso(30, 300),
+}
 
 
 @pytest.fixture(autouse=True, params=["numpy", "numba"])
@@ -44,10 +50,17 @@ def wide_lasso(m, n):
     return sparse.vstack([sparse.csr_array(X), penalty, -penalty]), np.r_[y, np.zeros(2 * n)]
 
 
+def banded(m, n):
+    rng, shifts = np.random.default_rng(0), np.arange(3)
+    A = np.column_stack([rng.normal(size=m), np.zeros((m, n))])
+    A[np.arange(m)[:, None], 1 + (np.arange(m)[:, None] + shifts) % n] = rng.normal(size=(m, 3))
+    return sparse.csr_array(A), A.sum(axis=1) + rng.standard_t(3, m)
+
+
 @cache
 def _problem(route):
-    if route in ("sparse", "working set"):
-        A, b = panel(900, 200) if route == "sparse" else wide_lasso(30, 300)
+    if route in SPARSE:
+        A, b = SPARSE[route]()
         return A.toarray(), b
     return regression(6000 if route in ("screened", "dask") else 200, 4)
 
@@ -60,7 +73,7 @@ def problem(route):
 def stored(route, A, b):
     if "dask" in route:
         return da.from_array(A, (len(b) // 3, -1)), da.from_array(b, len(b) // 3)
-    return sparse.csr_array(A) if route in ("sparse", "working set") else A, b
+    return sparse.csr_array(A) if route in SPARSE else A, b
 
 
 @cache
@@ -157,11 +170,13 @@ def test_progress_is_shown_if_it_is_asked_for(route, capsys, monkeypatch):
 LONG_WORK = {
     "dense": "given = regression(6000, 700)",
     "sparse": "given = panel(400_000, 8_000, 3_000, 3_000)",
+    "band": "given = [make.trend(lambda: make.noise(300_000), 2, 20)[name] for name in 'Ab']",
+    "keys": "given = panel(1_000_000, 20_000)",
     "working set": "given = wide_lasso(400, 4000)",
     "dask": "given = stored('dask', *regression(300_000, 30))",
 }
 INTERRUPTED = """
-import signal, lad_nb as lad
+import signal, lad_nb as lad, structures as make
 from test_contract import *
 signal.signal(signal.SIGINT, signal.default_int_handler)
 {}
@@ -198,6 +213,25 @@ def test_ctrl_c_arrives_as_itself(work):
         finally:
             watchdog.cancel()
             child.kill()
+
+
+def test_a_solve_needs_no_thread(route, monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    given = problem(route)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with dask.config.set(scheduler="sync"):
+        assert lad.solve(*stored(route, *given)).verify()
+
+
+@pytest.mark.parametrize("weight", [1e14, 1e15, 1e30])
+def test_rows_that_hide_the_others_are_refused(route, weight):
+    A, b = problem(route)
+    heavy = np.abs(A).sum(axis=0) / len(b)
+    given = stored(route, np.vstack([A, heavy, heavy]), np.r_[b, -1000, 1000])
+    with pytest.raises(lad.ConvergenceError, match="so heavy"):
+        lad.solve(*given, weights=np.r_[np.ones(len(b)), weight, weight])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sets an alarm")

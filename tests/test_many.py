@@ -134,7 +134,8 @@ def test_draws_share_one_band(kind, monkeypatch):
 
 
 def test_sparse_draws_share_their_symbolic_factorisation(monkeypatch):
-    A, b = panel(6000, 200)
+    A, b = panel(6000, 200, 90)
+    A = A[:, np.arange(291) != 1]
     counts = np.random.default_rng(0).poisson(2, (6, len(b)))
     counts[2, A[:, [A.shape[1] - 1]].toarray().ravel() != 0] = 0
     each = [lad.solve(A, b, 0.3, w) for w in counts]

@@ -333,10 +333,12 @@ def test_observations_that_differ_in_their_last_digits(m):
         assert lad.solve(np.ones(m), b).x[0] == pytest.approx(np.median(b), rel=1e-15)
 
 
-def test_a_minimum_lost_in_rounding_is_not_called_unique():
+def test_a_minimum_lost_in_rounding_is_refused():
     b = [1, 2, 3, 4, 5, -100, 100]
-    heavy, hopeless = (lad.solve(np.ones(7), b, weights=[1] * 5 + [w] * 2) for w in (1e9, 1e15))
-    assert (heavy.x[0], heavy.unique, hopeless.unique) == (3, True, False)
+    heavy = lad.solve(np.ones(7), b, weights=[1] * 5 + [1e9] * 2)
+    assert (heavy.x[0], heavy.unique) == (3, True)
+    with pytest.raises(lad.ConvergenceError, match="so heavy"):
+        lad.solve(np.ones(7), b, weights=[1] * 5 + [1e15] * 2)
 
 
 def test_a_sample_of_nothing_but_zero_rows():

@@ -8,11 +8,13 @@ from fractions import Fraction
 from functools import cache, partial
 from itertools import islice
 
+import awkward
 import hard
 import numpy as np
 import pytest
 from benchmarks.cases import Case
 from numba import njit, typeof, types
+from scipy import sparse
 from test_sparse import panel
 
 import lad_nb as lad
@@ -22,15 +24,18 @@ from lad_nb.solver.base._certificate import check_block
 from lad_nb.solver.base._engine import run_on
 from lad_nb.solver.base._linalg import quantile
 from lad_nb.solver.compiled import _compiling, _loops
+from lad_nb.solver.compiled._key_loops import KEY_SIGNATURES, with_sparse_check
 from lad_nb.solver.compiled._path_loops import PATH_SIGNATURES
 from lad_nb.solver.dense._degeneracy import Part
 from lad_nb.solver.dense._screening import Band, screen_block
 from lad_nb.solver.dense._simplex import Outcome, Rows, descend, origin
 from lad_nb.solver.dense._vertex import precise_residuals
 from lad_nb.solver.dense._warm_start import widening
+from lad_nb.solver.sparse._entries import check_entries, entries_of
 from lad_nb.solver.sparse._interior import Program, path
 from lad_nb.solver.sparse._normal import Normal
 
+SPARSE_SIGNATURES = KEY_SIGNATURES | PATH_SIGNATURES
 LAYOUTS = {
     "C": np.ascontiguousarray,
     "F": np.asfortranarray,
@@ -61,6 +66,9 @@ def recorded_calls():
         for A, b, options in problems:
             lad.solve(A, b, **options, engine="numpy")
         A, b = panel(901, 200)
+        s = lad.solve(A, b, 0.3, 1 + np.arange(901) % 7 / 7, x0=np.ones(201), engine="numpy")
+        for x in (s.x, s.x + 0.01):
+            check_entries(entries_of(A), b, s._model.rows.w, s.dual, x, -0.6, 1.4, np.empty(901))
         normal, ones = Normal(A[:, ::2].sorted_indices()), np.ones(901)
         list(islice(path(Program(normal, b, -ones, ones, 2 * ones)), 4))
     finally:
@@ -79,7 +87,7 @@ def from_python(loop):
 
 
 def tuned(definition):
-    for search, entries in [("dense", _compiling.SIGNATURES), ("sparse", PATH_SIGNATURES)]:
+    for search, entries in [("dense", _compiling.SIGNATURES), ("sparse", SPARSE_SIGNATURES)]:
         if definition in entries:
             return lambda *given, search=search: on("numba", partial(definition, *given), search)
     return from_python(_loops.TUNED[definition])
@@ -89,7 +97,9 @@ def comparable(name, arguments):
     """Whether a call has one right answer, and is of a kind that compiled code makes."""
     if name in ("cross", "long_step"):  # Beside a broken constraint, the rest is rounding.
         return abs(arguments[1].gradient).max() < 1e100
-    return True
+    if name == "move":  # After a dense solve, its basis rows tie with their keys.
+        return not arguments[2].any() and (arguments[1].keys == arguments[0].starts).all()
+    return not sparse.issparse(getattr(arguments[0], "A", arguments[0]))
 
 
 @pytest.mark.parametrize("definition", list(_loops.TUNED), ids=lambda function: function.__name__)
@@ -225,10 +235,10 @@ def checked_entries(monkeypatch):
 
         return call
 
-    for search, signatures in [("dense", _compiling.SIGNATURES), ("sparse", PATH_SIGNATURES)]:
+    for search, signatures in [("dense", _compiling.SIGNATURES), ("sparse", SPARSE_SIGNATURES)]:
         choose("numba", 0, search)
         entries = {inspect.unwrap(f): checked(f, kinds) for f, kinds in signatures.items()}
-        entries = _compiling.guarded(entries) if search == "dense" else entries
+        entries = _compiling.guarded(entries) if search == "dense" else with_sparse_check(entries)
         monkeypatch.setattr(HISTORY[search], "compiled", entries)
     return called
 
@@ -244,5 +254,7 @@ def test_machine_code_gets_the_types_that_it_was_compiled_for(checked_entries):
             assert lad.solve(A.astype("f4", order="F"), b, **options, engine="numba").verify()
         A, b, _ = Case("smooth", m, n).data(0)
         assert lad.solve(np.column_stack([A, A[:, 1]]), b + 1e9, engine="numba").rank == n
+    for seed in range(45):
+        assert lad.solve(**awkward.problem(seed)[1], engine="numba").verify()
     lad.quantile_process("foodexp ~ income", lad.datasets.engel(), engine="numba")
-    assert checked_entries == {*_compiling.SIGNATURES, *PATH_SIGNATURES}
+    assert checked_entries == {*_compiling.SIGNATURES, *SPARSE_SIGNATURES}

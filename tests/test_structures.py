@@ -51,7 +51,11 @@ def check(data, most_iterations, engine=None):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_family_with_each_twist(family, twist):
     engine = ["numpy", "numba"][(len(family) + len(twist)) % 2]
-    check(make.twisted(FAMILIES[family], twist), 600 if twist == "zeros" else 120, engine)
+    check(
+        make.shuffled(make.twisted(FAMILIES[family], twist)),
+        600 if twist == "zeros" else 120,
+        engine,
+    )
 
 
 def test_a_network_with_very_uneven_weights(engine):

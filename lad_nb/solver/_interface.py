@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['preconditioner', 'read_chunks', 'sparse_gram']
 
-# %% ../../nbs/internals/solver/05_interface.ipynb #2081b024
+# %% ../../nbs/internals/solver/05_interface.ipynb #8ed16e5e
 from typing import Any
 
 from ._engines import Engine
+from ._engines import choose as _choose
 from ._many import solve_many, solve_near
 from ._parametric import Parametric
 from ._proposals import Proposal, solve_proposed
@@ -25,7 +26,7 @@ from .chunked._together import compute, share_passes
 from .dense._rank import LostColumn
 from .dense._rank import preconditioners as _preconditioners
 
-# %% ../../nbs/internals/solver/05_interface.ipynb #06028976
+# %% ../../nbs/internals/solver/05_interface.ipynb #53760007
 def preconditioner(A: Any, w: Any = None, solution: Any = None) -> Any:
     """A change of unknowns that makes the independent columns of a dense A nearly orthogonal."""
     P = solution and solution._candidate.preconditioner
@@ -45,4 +46,5 @@ def sparse_gram(A: Any, d: Any) -> Any:
     """The equations AᵀDA·y = g for a sparse A, which `solve` and tell what the rows `determine`."""
     from lad_nb.solver.sparse._bases import SparseGram
 
-    return SparseGram(A if A.has_sorted_indices else A.sorted_indices(), d)
+    A = A if A.has_sorted_indices else A.sorted_indices()
+    return _run_on(_choose(None, 0, "sparse"), lambda: SparseGram(A, d))

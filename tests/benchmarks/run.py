@@ -69,7 +69,7 @@ if __name__ == "__main__":
     lad.solve(np.eye(100), np.ones(100))  # Both searches are compiled before any clock starts.
     parts = [solve, costs.variants, costs.scale, costs.flights, costs.start_up, costs.frames]
     parts += [regression, sparse_race.designs, sparse_race.sparse_scale, sparse_race.tables]
-    parts += [sparse_race.population, sparse_race.wide, many.many]
+    parts += [sparse_race.population, sparse_race.stalls, sparse_race.wide, many.many]
     parts += [models.smooth_terms, models.lasso_paths, models.one_row]
     parts += [noncrossing, rank_intervals] if shutil.which("Rscript") else [noncrossing]
     parts += [cluster.on_dask, intervals.coverage, intervals.real_coverage]

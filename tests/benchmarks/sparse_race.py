@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
+import awkward
 import numpy as np
 from cases import WIDE
 from designs import DENSE, SPARSE
@@ -21,10 +22,12 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import splu
 
 import lad_nb as lad
+from lad_nb.solver._reading import read_model
+from lad_nb.solver.keys._search import layout_of
 from lad_nb.solver.sparse._normal import Normal
 
 HERE = Path(__file__).parent
-LIMIT = 30  # The seconds that a peer may take.
+LIMIT = 20  # The seconds that a peer may take.
 
 
 def by_r(A, b, tau):
@@ -69,15 +72,26 @@ def peers_on(data, least):
     return found
 
 
+def about(data, seconds):
+    """A design's shape, whether it is one large factor with a few more columns, and our time."""
+    model = read_model(**data)
+    has_factor = not len(model.constraints.h) and bool(layout_of(model))
+    return {"shape": data["A"].shape, "one factor": has_factor, "lad_nb": seconds}
+
+
+def stalls():
+    """The faults on awkward problems that the solver was not tuned on."""
+    seeds = range(100_000, 102_000)
+    return {"problems": len(seeds), "faults": list(awkward.faults(seeds))}
+
+
 def population():
     """Each solver's seconds on the half of the population that the solver was not tuned on."""
     results = {}
     for name, make in REPORTED.items():
         data = make()
         seconds, ours = timed(partial(lad.solve, **data), budget=1)
-        results[name] = {"shape": data["A"].shape, "lad_nb": seconds} | peers_on(
-            data, ours.objective
-        )
+        results[name] = about(data, seconds) | peers_on(data, ours.objective)
         print(name, results[name], flush=True)
     return results
 
@@ -100,7 +114,7 @@ def designs():
         A, b, tau = design()
         A.sum_duplicates()
         seconds, ours = timed(partial(lad.solve, A, b, tau), budget=2)
-        found = {"shape": A.shape, "lad_nb": seconds}
+        found = about({"A": A, "b": b}, seconds)
         found |= peers_on({"A": A, "b": b, "tau": tau}, ours.objective)
         results[design.__name__.replace("_", " ")] = found | factorisations(A)
         print(design.__name__, found, flush=True)

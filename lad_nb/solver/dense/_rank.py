@@ -8,7 +8,7 @@ __all__ = ['pilot', 'with_weight', 'full_rank', 'pilot_sizes', 'from_sample', 'g
            'scales_for', 'block_scales', 'by_mean_square', 'block_medians', 'by_median', 'by_geometric_mean',
            'rank_revealing', 'preconditioners']
 
-# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #4702ab1a
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #9651ad3d
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -19,7 +19,7 @@ from ..base._arrays import NotFinite
 from ..base._budget import report
 from ..base._problem import Model
 from ..base._rows import Block, RowSource, evenly, noise
-from ..base._tolerances import CLEARLY_INDEPENDENT, DEPENDENT, EPSILON
+from ..base._tolerances import CLEARLY_INDEPENDENT, DEPENDENT, DUST, EPSILON
 from ._degeneracy import Part
 from lad_nb.solver.dense._scaling import (
     Preconditioner,
@@ -126,7 +126,7 @@ def pivoted_columns(R: Array) -> Array:
     U, order = qr(R / np.where(sizes > 0, sizes, 1), mode="r", pivoting=True)
     return np.sort(order[: np.count_nonzero(abs(U.diagonal()) > DEPENDENT)]).astype(np.intp)
 
-# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #1f755a2d
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #dd655194
 class LostColumn(ConvergenceError):
     """A column, given by its number or its name, that rounding has made look redundant."""
 
@@ -151,10 +151,15 @@ def refuse_lost_columns(rows: RowSource, scale: Array, R: Array, kept: Array) ->
     """Raise if a column only looks redundant, because those before it have used up the digits."""
     U, sizes = triangle([R[:, kept]]), np.linalg.norm(R, axis=0)
     weak = abs(U.diagonal()) < DEPENDENT**0.5 * sizes[kept]
-    for j in np.setdiff1d(np.flatnonzero(sizes), kept) if weak.any() else ():
+    if not weak.any():
+        return
+    strong = np.linalg.qr(R[:, kept[~weak]])[0]
+    for j in np.setdiff1d(np.flatnonzero(sizes), kept):
         earlier, y = kept[kept < j], np.eye(len(scale))[j]
         Q, T = np.linalg.qr(R[:, earlier])
         y[earlier] = -np.linalg.solve(T, R[:, j] @ Q)
+        if np.linalg.norm(R[:, j] - strong @ (R[:, j] @ strong)) < DUST * sizes[j]:
+            continue
         if abs(y * sizes)[kept[weak]].max() < 0.01 * abs(y * sizes).max():
             continue
         A, _, w, _ = rows.take(evenly(len(rows.b), 200 + 4 * len(scale)))

@@ -55,14 +55,15 @@ def levels_of(model: Model, layout: Layout) -> Levels:
     low[0], high[0] = -BIG_M, BIG_M
     return Levels(layout.orthogonal, layout.length, low, high, layout.level, layout.starts, error)
 
-# %% ../../../nbs/internals/solver/keys/04_search.ipynb #56df4a76
+# %% ../../../nbs/internals/solver/keys/04_search.ipynb #0d647e7f
 def keyed_minimum(
     levels: Levels, r: Array, perturbation: float, share: float | None, budget: Budget
 ) -> tuple[Keyed, Array]:
     """The minimum and its basis, from the residuals of a guess with a share, or of no guess."""
     (m, n), free = levels.Z.shape, np.ones(len(levels.starts), bool)
     if share is None:
-        r -= r[levels.starts][levels.level]
+        ends = np.minimum.reduceat(r, levels.starts), np.maximum.reduceat(r, levels.starts)
+        r -= np.clip(0, *ends)[levels.level]
     r += perturbation * noise(np.arange(m))
     if not np.isfinite(r.sum()):
         raise NotFinite
