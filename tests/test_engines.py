@@ -78,7 +78,7 @@ def test_a_large_problem_is_worth_loading_for_and_not_compiling_for(loads, monke
 
 
 def test_a_sparse_problem_waits_only_for_its_own_code(loads):
-    lad.solve(*panel(900, 200))
+    lad.solve(*panel(900, 120, 80))
     assert not loads
     assert lad.solve(*panel(900, 200), engine="numba").verify() and loads == ["sparse"]
 

@@ -102,15 +102,17 @@ def working_set_search(stored: Stored, budget: Budget) -> Solution | None:
     search = by_working_set(stored.sparse, solve_some)
     return run_on(NUMPY, partial(first_proven, stored.sparse, search, budget))
 
-# %% ../../nbs/3_solver/09_solve.ipynb #b7335114
+# %% ../../nbs/3_solver/09_solve.ipynb #ad816879
 def key_search(stored: Stored, budget: Budget) -> Solution | None:
     """Eliminating one large factor."""
-    from lad_nb.solver.keys._search import by_key_rows
+    from lad_nb.solver.keys._search import by_key_rows, layout_of
 
     model = stored.sparse
+    if not (layout := run_on(choose(budget.engine, 0, "sparse"), partial(layout_of, model))):
+        return None
     engine = choose(budget.engine, work_of_path(model.rows.A.nnz), "sparse")
     engine = engine and choose(budget.engine, work_of_rounds(len(model.rows.b))) | engine
-    return run_on(engine, partial(first_proven, model, by_key_rows(model, budget), budget))
+    return run_on(engine, partial(first_proven, model, by_key_rows(model, layout, budget), budget))
 
 # %% ../../nbs/3_solver/09_solve.ipynb #16fda062
 ROUTES = [

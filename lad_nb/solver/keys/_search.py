@@ -110,7 +110,7 @@ def as_candidate(model: Model, layout: Layout, b: Array, at: Keyed, basis: Array
     scale[layout.factor] = 1 / abs(layout.entry[at.keys[1:]])
     return Candidate(x, u, np.empty(0), numbers, layout.redundant, ColumnScales(scale))
 
-# %% ../../../nbs/internals/solver/keys/04_search.ipynb #2ad15840
+# %% ../../../nbs/internals/solver/keys/04_search.ipynb #bb70c65c
 def typical_difference(levels: Levels, b: Array) -> float:
     """The median size of some differences within levels that are not zero, or else 1."""
     rows = evenly(len(b), 200)
@@ -119,10 +119,8 @@ def typical_difference(levels: Levels, b: Array) -> float:
     return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
 
 
-def by_key_rows(model: Model, budget: Budget) -> Proposals:
-    """Candidates for the minimum of a sparse model, if it has one large factor."""
-    if not (layout := layout_of(model)):
-        return
+def by_key_rows(model: Model, layout: Layout, budget: Budget) -> Proposals:
+    """Candidates for the minimum of a sparse model that has one large factor."""
     levels, b = levels_of(model, layout), in_layout(layout, doubles(model.rows.b))
     r, share, size = -b, None, PERTURBATION * typical_difference(levels, b)
     if model.guess.any():
