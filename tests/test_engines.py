@@ -80,7 +80,7 @@ def test_a_large_problem_is_worth_loading_for_and_not_compiling_for(loads, monke
 def test_a_sparse_problem_waits_only_for_its_own_code(loads):
     lad.solve(*panel(900, 120, 80))
     assert not loads
-    assert lad.solve(*panel(900, 200), engine="numba").verify() and loads == ["sparse"]
+    assert lad.solve(*panel(900, 120, 80), engine="numba").verify() and loads == ["sparse"]
 
 
 def test_a_failure_to_compile_warns_once(loads, monkeypatch):

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['preconditioner', 'read_chunks', 'sparse_gram']
 
-# %% ../../nbs/internals/solver/05_interface.ipynb #8ed16e5e
+# %% ../../nbs/internals/solver/05_interface.ipynb #02cd3002
 from typing import Any
 
 from ._engines import Engine
 from ._engines import choose as _choose
+from ._hidden import HiddenRows
 from ._many import solve_many, solve_near
 from ._parametric import Parametric
 from ._proposals import Proposal, solve_proposed

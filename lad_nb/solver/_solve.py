@@ -6,7 +6,7 @@
 __all__ = ['ROUTES', 'first_proven', 'dense_search', 'small_search', 'sparse_search', 'working_set_search', 'key_search',
            'minimise', 'solve']
 
-# %% ../../nbs/3_solver/09_solve.ipynb #5189cd6f
+# %% ../../nbs/3_solver/09_solve.ipynb #5f4418c2
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from functools import partial
@@ -22,6 +22,7 @@ from lad_nb.solver._engines import (
     work_of_path,
     work_of_rounds,
 )
+from ._hidden import refuse_hidden
 from ._reading import explain_not_finite, read_model
 from lad_nb.solver._routes import (
     Stored,
@@ -32,7 +33,7 @@ from lad_nb.solver._routes import (
     may_have_a_factor,
 )
 from ._zeros import with_exact_zeros
-from .base._answer import answer, refuse_hidden
+from .base._answer import answer
 from .base._arrays import NotFinite, doubles
 from .base._budget import Budget, in_background, progress_bar
 from .base._certificate import Candidate, Proposals, check, proven

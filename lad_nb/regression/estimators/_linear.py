@@ -5,18 +5,25 @@
 # %% auto #0
 __all__ = ['fit_one', 'Linear']
 
-# %% ../../../nbs/internals/regression/estimators/04_linear.ipynb #9140d1a9
+# %% ../../../nbs/internals/regression/estimators/04_linear.ipynb #a45120fd
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ..data._design import Design
-from ._cells import by_cells
+from ._cells import by_cells, cells_pay
 from ._estimate import Estimate, Estimator, Lams, Refits, estimate_of
 from ._working_set import by_working_set
 from ..terms._penalised import constraints_of, l1_problem
-from ...solver._interface import Engine, LostColumn, share_passes, solve_many, solve_near
+from lad_nb.solver._interface import (
+    Engine,
+    HiddenRows,
+    LostColumn,
+    share_passes,
+    solve_many,
+    solve_near,
+)
 from ...theory._numbers import Array
 
 
@@ -36,11 +43,15 @@ def fit_one(
         x = None if start is None else start[0]
         common = shared if A is design.X.values is whole else None
         constraints = constraints_of(design)
+        is_plain = not (len(lams) or constraints)
         try:
-            found = None if len(lams) or constraints else by_cells(design, tau, engine)
+            found = by_cells(design, tau, engine) if is_plain and cells_pay(design) else None
             found = found or solve_near(x, moved, A, b, tau, w, engine, common, **constraints)
         except LostColumn as error:
             raise LostColumn(design.names[error.args[0]]) from None
+        except HiddenRows:
+            if not (found := by_cells(design, tau, engine) if is_plain else None):
+                raise
         return [estimate_of(design, tau, lams, found)]
 
     return by_working_set(design, [lams], solve_one, near.x[None] if near else None)[0]

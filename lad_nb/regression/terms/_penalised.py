@@ -31,7 +31,7 @@ class Curve(NamedTuple):
     grid: Array
     on_grid: Any  # The matrix that takes all the coefficients to the term's values on the grid.
 
-# %% ../../../nbs/internals/regression/terms/01_penalised.ipynb #f9ce885e
+# %% ../../../nbs/internals/regression/terms/01_penalised.ipynb #50cb5811
 @dataclass(frozen=True, eq=False)
 class PenalisedTerm(Term):
     """A term that adds a penalty or constraints to the problem."""
@@ -49,6 +49,11 @@ class PenalisedTerm(Term):
     def candidates(self, tau: float) -> Array:
         """The values of lam that are worth trying, from the strongest down."""
         return np.ones(1)
+
+    @property
+    def ample_lam(self) -> float:
+        """A lam beyond which the fit cannot change. A larger one would only magnify rounding."""
+        return np.inf
 
     def degrees_of_freedom(self, x: Array, scale: float) -> int:
         """How many coefficients it left free to move, less any of other terms that it held."""
@@ -79,11 +84,12 @@ def penalised_terms(layout: Layout) -> list[PenalisedTerm]:
     """The terms that have a lam, in order."""
     return [term for term in layout.terms if isinstance(term, PenalisedTerm)]
 
-# %% ../../../nbs/internals/regression/terms/01_penalised.ipynb #913f6e01
+# %% ../../../nbs/internals/regression/terms/01_penalised.ipynb #2c27cb1e
 def penalty_rows(design: Design, lams: Any) -> tuple[Any, Array]:
     """The rows of all the penalties, and their sizes."""
     n = len(design.names)
     rows, sizes = zip(*(term.penalty(n) for term in penalised_terms(design)))
+    lams = np.minimum(lams, [term.ample_lam for term in penalised_terms(design)])
     each = np.repeat(lams, [len(some) for some in sizes], axis=-1)
     return sparse.vstack(rows, format="csr"), each * np.concatenate(sizes)
 

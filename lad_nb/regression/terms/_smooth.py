@@ -61,7 +61,7 @@ class BrokenLine(BasisTerm):
         knots = self.knots[self.by_knot(kept[self.columns], True)]
         return replace(super().on_columns(kept), knots=knots)
 
-# %% ../../../nbs/internals/regression/terms/05_smooth.ipynb #2c2b9af9
+# %% ../../../nbs/internals/regression/terms/05_smooth.ipynb #c24237e5
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PenalisedLine(BrokenLine, PenalisedTerm):
     """A broken line that pays for its bends, and may have some shapes."""
@@ -89,6 +89,10 @@ class PenalisedLine(BrokenLine, PenalisedTerm):
             return {}
         rows = sparse.vstack([lines.shape_rows(self.knots, shape) for shape in self.shapes], "csr")
         return {"A_ub": self.on_all_columns(rows, n), "b_ub": np.zeros(rows.shape[0])}
+
+    @property
+    def ample_lam(self) -> float:
+        return 1e4 * self.lam_range[0]
 
     def candidates(self, tau: float) -> Array:
         if self.lam is not None:

@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['Pilots', 'Batch', 'Attempt', 'pilot_rows', 'precondition', 'attempt', 'attempts', 'attempt_all']
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #10557ce4
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #ea0ba1c3
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from .._hidden import is_all_seen
 from .._zeros import negligible_coefficients
-from ..base._certificate import Verdict, are_hidden, check_block, judge, proven
+from ..base._certificate import Verdict, check_block, judge, proven
 from ..base._engine import entry_point
 from ..base._linalg import dot, take
 from ..base._rows import Block
@@ -60,7 +61,7 @@ def precondition(part: Part, pilots: Pilots, secondary: Array) -> tuple[Precondi
     columns = np.arange(len(scale))
     return Preconditioner(scale, L, columns, columns[:0], secondary), independent
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #3db6de36
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #c1b2fd17
 def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: int) -> Attempt:
     """Solve a whole problem from a start and a guess, and check it."""
     size, n = perturbation_size(part.b), len(guess)
@@ -75,7 +76,7 @@ def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: in
     is_proven = is_valid and proven(verdict) and verdict.tight
     is_proven = is_proven and not negligible_coefficients(found.x, totals.terms).any()
     if is_proven and found.is_flat:  # Hidden rows make every edge look level.
-        is_proven = not are_hidden(take(part.A, found.basis), part.w[found.basis], totals.terms)
+        is_proven = is_all_seen(take(part.A, found.basis), part.w[found.basis], totals.terms)
     return Attempt(P, found, verdict, is_proven)
 
 # %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #7fea4b6e

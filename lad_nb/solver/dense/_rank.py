@@ -8,7 +8,7 @@ __all__ = ['pilot', 'with_weight', 'full_rank', 'pilot_sizes', 'from_sample', 'g
            'scales_for', 'block_scales', 'by_mean_square', 'block_medians', 'by_median', 'by_geometric_mean',
            'rank_revealing', 'preconditioners']
 
-# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #9651ad3d
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #75f91cdd
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -19,7 +19,7 @@ from ..base._arrays import NotFinite
 from ..base._budget import report
 from ..base._problem import Model
 from ..base._rows import Block, RowSource, evenly, noise
-from ..base._tolerances import CLEARLY_INDEPENDENT, DEPENDENT, DUST, EPSILON
+from ..base._tolerances import CLEARLY_INDEPENDENT, DEPENDENT, DUST, EPSILON, FAINT
 from ._degeneracy import Part
 from lad_nb.solver.dense._scaling import (
     Preconditioner,
@@ -126,7 +126,7 @@ def pivoted_columns(R: Array) -> Array:
     U, order = qr(R / np.where(sizes > 0, sizes, 1), mode="r", pivoting=True)
     return np.sort(order[: np.count_nonzero(abs(U.diagonal()) > DEPENDENT)]).astype(np.intp)
 
-# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #dd655194
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #893449c4
 class LostColumn(ConvergenceError):
     """A column, given by its number or its name, that rounding has made look redundant."""
 
@@ -148,23 +148,24 @@ def is_exact(A: Array, combination: Array, kept: Array, scale: Array) -> bool:
 
 
 def refuse_lost_columns(rows: RowSource, scale: Array, R: Array, kept: Array) -> None:
-    """Raise if a column only looks redundant, because those before it have used up the digits."""
-    U, sizes = triangle([R[:, kept]]), np.linalg.norm(R, axis=0)
-    weak = abs(U.diagonal()) < DEPENDENT**0.5 * sizes[kept]
-    if not weak.any():
+    """Raise if what is new in a column is lost, because those before it have used up the digits."""
+    sizes, new = np.linalg.norm(R, axis=0), np.zeros(len(scale))
+    new[kept] = abs(triangle([R[:, kept]]).diagonal())
+    weak = kept[new[kept] < DEPENDENT**0.5 * sizes[kept]]
+    if not len(weak):
         return
-    strong = np.linalg.qr(R[:, kept[~weak]])[0]
-    for j in np.setdiff1d(np.flatnonzero(sizes), kept):
+    sound = np.linalg.qr(R[:, np.setdiff1d(kept, weak)])[0]
+    for j in np.setdiff1d(np.flatnonzero(sizes), np.setdiff1d(kept, weak)):
         earlier, y = kept[kept < j], np.eye(len(scale))[j]
         Q, T = np.linalg.qr(R[:, earlier])
         y[earlier] = -np.linalg.solve(T, R[:, j] @ Q)
-        if np.linalg.norm(R[:, j] - strong @ (R[:, j] @ strong)) < DUST * sizes[j]:
-            continue
-        if abs(y * sizes)[kept[weak]].max() < 0.01 * abs(y * sizes).max():
-            continue
-        A, _, w, _ = rows.take(evenly(len(rows.b), 200 + 4 * len(scale)))
-        if not is_exact(with_weight(A, w), y * scale, earlier, scale):
-            raise LostColumn(int(j))
+        terms = abs(y * sizes)
+        rests_on_weak = terms[weak[weak < j]].max(initial=0) > 0.01 * terms.max()
+        needs_weak = np.linalg.norm(R[:, j] - sound @ (R[:, j] @ sound)) > DUST * sizes[j]
+        if rests_on_weak and needs_weak and new[j] < FAINT * terms.sum():
+            A, _, w, _ = rows.take(evenly(len(rows.b), 200 + 4 * len(scale)))
+            if new[j] or not is_exact(with_weight(A, w), y * scale, earlier, scale):
+                raise LostColumn(int(j))
 
 # %% ../../../nbs/internals/solver/dense/02_rank.ipynb #0b4be250
 def from_qr(G: Array, scale: Array, R: Array, kept: Array) -> Preconditioner:

@@ -75,7 +75,7 @@ def move(levels: Levels, at: Keyed, step: Array, free: Array) -> Array:
     at.distance[at.keys] = np.inf
     return at.u @ levels.Z
 
-# %% ../../../nbs/3_solver/08_keys.ipynb #6bfd0692
+# %% ../../../nbs/3_solver/08_keys.ipynb #88c0f0d7
 def differences(levels: Levels, at: Keyed, rows: Array) -> Array:
     """Some rows of Z, each less its level's key."""
     return levels.Z[rows] - levels.Z[at.keys[levels.level[rows]]]
@@ -90,7 +90,7 @@ def duals_after(levels: Levels, at: Keyed, rows: Array, step: BoxStep) -> Array:
 
 
 def swap_keys(levels: Levels, at: Keyed, basis: Array, failing: Array) -> Array:
-    """Make keys of the basis rows in failing levels. Returns a mask of the levels with none."""
+    """Make a key of one basis row in each failing level. Returns a mask of the levels with none."""
     own, free = levels.level[basis], np.ones(len(at.keys), bool)
     at.keys[own[failing[own]]] = basis[failing[own]]
     free[own] = False

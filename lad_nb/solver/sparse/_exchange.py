@@ -132,7 +132,7 @@ def through_all(rows: Program, inside: Array, y: Array) -> Array:
             return tidy
     return y
 
-# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #b457cf5b
+# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #62b4426e
 def has_tails(y: Array) -> bool:
     """Whether some unknowns are too small for the path to have seen."""
     return bool(((y != 0) & (abs(y) < AT_END * abs(y).max())).any())
@@ -157,10 +157,13 @@ def descend(
     if r[inside].any() and inside.sum() > len(basis):
         y, r = settled(rows, basis, lu, through_all(rows, inside, y))
     rounds = ROUNDS + len(y) if has_tails(y) else ROUNDS
+    has_weak_columns = (rows.low == rows.high).any()
     for turn in range(EARLY_ROUNDS if is_early else rounds):
         u = duals_at(rows, basis, lu, r, u)
         over = u[basis] - u[basis].clip(rows.low[basis], rows.high[basis])
-        over = visible(rows, basis, u, over) if over.any() else over
+        if over.any():
+            is_large = has_weak_columns & (abs(over) > AT_END * rows.width[basis])
+            over = np.where(is_large, over, visible(rows, basis, u, over))
         if not over.any() and not (over := 1e-300 * free_to_leave(rows, basis, lu)).any():
             if turn:
                 yield settled(rows, basis, lu, origin)[0], u, basis
