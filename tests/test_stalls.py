@@ -62,7 +62,7 @@ def test_a_thousand_knots_on_unsorted_rows():
 
 
 # Among the later ones are hidden dependence, dust for zeros, and splines with few rows a knot.
-SEEDS = [*range(18), 59, 153, 210, 218, 367, 463, 480, 486, 561]
+SEEDS = [*range(18), 59, 153, 210, 218, 367, 463, 480, 486, 561, 100800, 101385]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

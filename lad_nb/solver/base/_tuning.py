@@ -99,7 +99,7 @@ def is_long(entries: Any, n: int) -> Any:
     """Whether rows with so many of n entries are kept out of the normal equations."""
     return entries > 40 + 4 * n**0.5
 
-# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #3ee3ecf3
+# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #db0f8d2d
 FIRST_SHARE = 0.3  # The share of the rows within the first radius.
 SHRINK = 0.4  # The next radius, as a share of the length of a step.
 GROWTH = 3  # So many times the rows are kept after a step that was held back.
@@ -108,9 +108,9 @@ OVERSHOOTS = 3  # or when so many steps have gone too far.
 ROUGH_ROUNDS, KEY_ROUNDS = 15, 60  # The most rough steps, and exact rounds.
 
 
-def keys_pay(m: int, levels: int, others: int) -> bool:
-    """Whether to eliminate a factor from m rows, beside so many other columns."""
-    return others <= 48 and levels >= 2 * others + 20
+def keys_pay(levels: int, others: int) -> bool:
+    """Whether to eliminate a factor of so many levels, beside so many other columns."""
+    return others <= 32 and levels >= 2 * others + 20
 
 
 def rough_rows(m: int, n: int) -> int:

@@ -132,7 +132,7 @@ def through_all(rows: Program, inside: Array, y: Array) -> Array:
             return tidy
     return y
 
-# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #62b4426e
+# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #19202f6f
 def has_tails(y: Array) -> bool:
     """Whether some unknowns are too small for the path to have seen."""
     return bool(((y != 0) & (abs(y) < AT_END * abs(y).max())).any())
@@ -151,7 +151,7 @@ def free_to_leave(rows: Program, basis: Array, lu: BasisLU) -> Array:
 def descend(
     rows: Program, basis: Array, lu: BasisLU, u: Array, is_early: bool, budget: Budget
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """The minimum that exchanges reach from a basis, if any: y, the duals and the basis."""
+    """The point at which exchanges from a basis end, if they do: y, the duals and the basis."""
     origin, inside = np.zeros(len(basis)), (rows.low < u) & (u < rows.high)
     y, r = settled(rows, basis, lu, origin)
     if r[inside].any() and inside.sum() > len(basis):
@@ -164,12 +164,11 @@ def descend(
         if over.any():
             is_large = has_weak_columns & (abs(over) > AT_END * rows.width[basis])
             over = np.where(is_large, over, visible(rows, basis, u, over))
-        if not over.any() and not (over := 1e-300 * free_to_leave(rows, basis, lu)).any():
+        over = over if over.any() else 1e-300 * free_to_leave(rows, basis, lu)
+        if not (count := one_round(rows, basis, lu, r, u, over) if over.any() else 0):
             if turn:
                 yield settled(rows, basis, lu, origin)[0], u, basis
             yield y, u, basis
-            return
-        if not (count := one_round(rows, basis, lu, r, u, over)):
             return
         budget.spend(count, "exchanging")
         if not (new := factorised(rows.normal.A[basis], EPSILON**-1.5)):
