@@ -122,7 +122,12 @@ class _Linear(RegressorMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-# %% ../nbs/internals/regression/08_sklearn.ipynb #9ba7df47
+# %% ../nbs/internals/regression/08_sklearn.ipynb #ecf23516
+def _quantiles(given: Any) -> list[float]:
+    is_list = np.ndim(given) == 1 and len(given) > 0
+    return [read_tau(tau, "quantile") for tau in (given if is_list else [given])]
+
+
 class LADRegressor(_Linear):
     """Linear quantile regression, solved exactly, as a scikit-learn estimator.
 
@@ -159,10 +164,7 @@ class LADRegressor(_Linear):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model to X, which may be sparse or Dask's, and y."""
-        is_list = np.ndim(self.quantile) == 1 and len(self.quantile) > 0
-        taus = [
-            read_tau(tau, "quantile") for tau in (self.quantile if is_list else [self.quantile])
-        ]
+        taus, is_list = _quantiles(self.quantile), np.ndim(self.quantile) > 0
         intercept = read_flag(self.fit_intercept, "fit_intercept")
         if any(map(is_dask, [X, y, sample_weight])):
             from lad_nb.regression.data._partitions import dask_arrays
@@ -206,13 +208,16 @@ def _judged(design: Design, predictions: Array, folds: Folds, tau: float) -> tup
     best = np.argmax(totals <= totals.min() + 1e-9 * totals.max())
     return np.array(by_fold) / np.bincount(folds.fold, w), int(best)
 
-# %% ../nbs/internals/regression/08_sklearn.ipynb #977898d6
+# %% ../nbs/internals/regression/08_sklearn.ipynb #89350326
 class LADRegressorCV(_Linear):
-    """A lasso at one `quantile`, whose alpha has the least pinball loss in cross-validation.
+    """A lasso at a `quantile`, whose alpha has the least pinball loss in cross-validation.
 
     `alphas` and `eps` are as for `lad.lasso_path`, and `cv` is as in scikit-learn: by default five
     folds, not shuffled. After `fit` it has `alpha_`, `coef_` and `intercept_`, and `loss_path_`,
     with a row for each of `alphas_` and a column for each fold.
+
+    If `quantile` is a list, each is tuned on the same folds. Every one of those attributes then has
+    an item for each quantile, and `predict` gives a column for each.
 
     >>> from lad_nb.sklearn import LADRegressorCV
     >>> plant = lad.datasets.stackloss()
@@ -221,10 +226,13 @@ class LADRegressorCV(_Linear):
     """
 
     __metadata_request__fit = {"groups": False}
+    alphas_: Any
+    loss_path_: Any
+    alpha_: Any
 
     def __init__(
         self,
-        quantile: float = 0.5,
+        quantile: Any = 0.5,
         *,
         alphas: Any = 50,
         eps: float | None = None,
@@ -243,20 +251,32 @@ class LADRegressorCV(_Linear):
         """Choose alpha, and fit all the rows with it. `groups` is for a `cv` that needs them."""
         if any(map(is_dask, [X, y, sample_weight])):
             refuse_conflicts("LADRegressorCV", DASK)
-        if np.ndim(self.quantile):
-            raise ValueError("LADRegressorCV tunes one quantile, since each needs its own alpha")
-        tau = read_tau(self.quantile, "quantile")
-        intercept = read_flag(self.fit_intercept, "fit_intercept")
+        taus, intercept = _quantiles(self.quantile), read_flag(self.fit_intercept, "fit_intercept")
         design = self._read(X, y, sample_weight, intercept)
+        folds = _folds(check_cv(self.cv).split(design.X.values, design.y, groups), design.weights)
+        alphas, losses, chosen, x = zip(
+            *(self._tuned(design, folds, tau, intercept) for tau in taus)
+        )
+        if np.ndim(self.quantile):
+            self.alphas_, self.loss_path_, self.alpha_ = (
+                list(alphas),
+                list(losses),
+                np.array(chosen),
+            )
+            return self._keep(np.array(x), intercept)
+        self.alphas_, self.loss_path_, self.alpha_ = alphas[0], losses[0], chosen[0]
+        return self._keep(x[0], intercept)
+
+    def _tuned(self, design: Design, folds: Folds, tau: float, intercept: bool) -> tuple[Any, ...]:
+        """One quantile's alphas, their losses, the best of them, and its coefficients."""
         model = Model(design, Specification(engine=self.engine))
         shares = 1.0 * (np.arange(len(design.names)) >= intercept)
-        self.alphas_ = read_alphas(self.alphas, self.eps, model, tau, shares, ())
-        folds = _folds(check_cv(self.cv).split(design.X.values, design.y, groups), design.weights)
-        lasso, candidates = with_lasso(design, shares), self.alphas_[:, None]
-        predictions = held_out_predictions(model.estimator, lasso, tau, candidates, folds)
-        self.loss_path_, best = _judged(design, predictions, folds, tau)
-        self.alpha_ = float(self.alphas_[best])
-        return self._keep(along_path(model, tau, shares, (), self.alphas_[[best]]).x[0], intercept)
+        alphas = read_alphas(self.alphas, self.eps, model, tau, shares, ())
+        lasso = with_lasso(design, shares)
+        predictions = held_out_predictions(model.estimator, lasso, tau, alphas[:, None], folds)
+        losses, best = _judged(design, predictions, folds, tau)
+        x = along_path(model, tau, shares, (), alphas[[best]]).x[0]
+        return alphas, losses, float(alphas[best]), x
 
     def get_metadata_routing(self) -> Any:
         """Where scikit-learn is to send metadata: `groups` goes to `cv`, if that asks for it."""

@@ -168,3 +168,31 @@ def test_a_path_takes_the_other_options_of_a_fit(d, terms, options):
 def test_whatever_is_printed_of_a_lasso_says_so(d):
     for fit in (lad.fit, lad.fit_quantiles, partial(lad.fit_groups, by="g")):
         assert "lasso" in str(fit("y ~ a", d, alpha=0.1)) and "lasso" not in str(fit("y ~ a", d))
+
+
+@pytest.mark.parametrize("engine", ["numpy", "numba"])
+@pytest.mark.parametrize("kind", ["tall", "wide", "tied", "weighted", "free columns"])
+def test_a_carried_basis_reaches_each_minimum(kind, engine, monkeypatch):
+    monkeypatch.setattr("lad_nb.solver._lassos.minimise", lambda *_: pytest.fail("Not proven"))
+    rng = np.random.default_rng(len(kind))
+    X = rng.normal(size=(40, 150) if kind == "wide" else (200, 45))
+    X = 1.0 * (X > 1) if kind == "tied" else X
+    X[:, 7], X[:, 8] = X[:, 6], 0
+    y = X[:, :8].sum(axis=1) + rng.standard_t(3, len(X))
+    y, w = (
+        y.round() if kind == "tied" else y,
+        rng.poisson(1, len(y)) if kind == "weighted" else None,
+    )
+    shares = 1.0 * (np.arange(X.shape[1]) > (2 if kind == "free columns" else -1))
+    path = lad.lasso_path(X, y, 0.3, w, alphas=8, penalty=shares, engine=engine)
+    assert (
+        not path.params.iloc[0, 1:][shares > 0].any() and path.params.iloc[1, 1:][shares > 0].any()
+    )
+    weights = np.ones(len(y)) if w is None else w
+    for alpha, x in zip(path.params.index, path.params.to_numpy()):
+        r = y - x[0] - X @ x[1:]
+        found = np.average(np.maximum(0.3 * r, -0.7 * r), weights=weights) + alpha * shares @ abs(
+            x[1:]
+        )
+        alone = lad.fit(X, y, 0.3, w, alpha=alpha * shares).solution.objective / 2 / weights.sum()
+        assert found == pytest.approx(alone, rel=1e-9)

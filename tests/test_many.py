@@ -11,11 +11,12 @@ from benchmarks.cases import Case
 from numpy.lib.stride_tricks import sliding_window_view
 from oracles import highs
 from test_sparse import panel
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lad_nb as lad
 from lad_nb.solver import _many, _solve
 from lad_nb.solver.base import _budget
+from lad_nb.solver.base._threads import parallel_map, thread_limit
 from lad_nb.solver.dense._memory import InMemory
 from lad_nb.solver.sparse import _normal
 
@@ -226,3 +227,21 @@ def test_the_bar_counts_problems(monkeypatch, capsys):
     monkeypatch.setattr(_budget, "QUIET_SECONDS", 0)
     lad.solve_many(np.ones((3, 1)), np.ones((40, 3)), progress=True)
     assert "40/40" in capsys.readouterr().err
+
+
+def test_a_changed_x_has_no_proof():
+    A, b = np.split(np.random.default_rng(0).normal(size=(60, 4)), [3], axis=1)
+    found = lad.solve_many(A, [b[:, 0], -b[:, 0]])
+    found.x[1, 0] += 1e-6
+    assert found[0].verify()
+    with pytest.raises(ValueError, match="changed since solve_many"):
+        found[1]
+
+
+def test_blas_has_one_thread_inside_ours_and_gets_its_own_back():
+    def counts(_=None):
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        inside = parallel_map(counts, [0, 1, 2])
+        assert inside == [{3 - min(thread_limit(), 2)}] * 3 and counts() == {2}

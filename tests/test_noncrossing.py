@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from benchmarks.cases import Case
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -67,3 +68,22 @@ def test_quantiles_that_do_not_cross_are_left_alone(options):
     apart, joint = (lad.fit_quantiles(*arguments, noncrossing=f, **options) for f in (False, True))
     assert np.allclose(apart.params, joint.params)
     assert joint[0.25].loss == pytest.approx(apart[0.25].loss)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_screened_rows_give_the_minimum_of_all_the_rows(weighted, monkeypatch):
+    A, b, _ = Case("skewed", 1500, 3).data(0)
+    taus, w = np.arange(1, 20) / 20, np.arange(1500) % 3 if weighted else None
+    screened = lad.fit_quantiles(A, b.round(1), taus, w, intercept=False, noncrossing=True)
+    monkeypatch.setattr("lad_nb.regression.estimators._noncrossing.reach_of", lambda _: None)
+    whole = lad.fit_quantiles(A, b.round(1), taus, w, intercept=False, noncrossing=True)
+    assert len(screened.solution.dual) < len(whole.solution.dual) / 3
+    assert sum(fit.loss for fit in screened.values()) == pytest.approx(whole.solution.objective / 2)
+    assert all(fit.solution.verify() for fit in screened.values())
+
+
+def test_ninety_nine_quantiles_that_cross_often():
+    A, b, _ = Case("skewed", 10_000, 4).data(0)
+    fits = lad.fit_quantiles(A, b, np.arange(1, 100) / 100, intercept=False, noncrossing=True)
+    assert (np.diff(fits.predict()) >= 0).all() and fits.solution.iterations < 500
+    assert all(fits[tau].solution.verify() for tau in (0.01, 0.5, 0.99))

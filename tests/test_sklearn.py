@@ -90,3 +90,13 @@ def test_scikit_survivals_response_is_told_what_to_write(fit):
     y = np.array([(True, 3.0), (False, 5.0)], [("dead", bool), ("days", float)])
     with pytest.raises(ValueError, match=r"lad.fit\(X, y\['days'\], event=y\['dead'\]\)"):
         fit(np.ones((2, 1)), y)
+
+
+def test_several_quantiles_are_each_tuned():
+    plant = lad.datasets.stackloss()
+    X, y = plant.iloc[:, :3], plant.stack_loss
+    both = LADRegressorCV([0.25, 0.75], alphas=6).fit(X, y)
+    for k, tau in enumerate(both.quantile):
+        alone = LADRegressorCV(tau, alphas=6).fit(X, y)
+        assert both.alpha_[k] == alone.alpha_ and (both.loss_path_[k] == alone.loss_path_).all()
+        assert np.allclose(both.predict(X)[:, k], alone.predict(X))

@@ -288,7 +288,7 @@ class Scores(Forecasts):
             coverage, conformal_margin(y, band[:, 0], band[:, 1], coverage), fitted
         )
 
-# %% ../../nbs/internals/regression/01_quantiles.ipynb #52808022
+# %% ../../nbs/internals/regression/01_quantiles.ipynb #25775885
 class QuantileFits(Scores):
     """The result of `lad.fit_quantiles`: a mapping from each quantile to its `Fit`.
 
@@ -304,7 +304,10 @@ class QuantileFits(Scores):
 
     @property
     def solution(self) -> Solution | None:
-        """The proven answer to the joint problem of a noncrossing fit, and otherwise None."""
+        """The proven answer to the joint problem of a noncrossing fit, and otherwise None.
+
+        In that problem, the rows that are far from a quantile's fit may have been added up.
+        """
         proofs = (fit.estimate.proof for fit in self._fitted if fit.model.spec.noncrossing)
         return next(filter(None, proofs), None)
 

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Index', 'Stack', 'read_stack', 'rearranged', 'runs', 'batch_of', 'Solutions']
 
-# %% ../../nbs/internals/solver/07_batches.ipynb #1ade6e82
+# %% ../../nbs/internals/solver/07_batches.ipynb #fb679e0c
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,7 +109,7 @@ def batch_of(run: Stack) -> Batch:
     """A run of dense problems, as compiled code wants it."""
     return Batch(*map(_in_doubles, (run.A, run.b, run.w, run.tau)))
 
-# %% ../../nbs/internals/solver/07_batches.ipynb #fe539221
+# %% ../../nbs/internals/solver/07_batches.ipynb #c85eaf46
 @dataclass(frozen=True, repr=False, eq=False)
 class Solutions:
     """The result of `lad.solve_many`. Indexing gives one problem's `Solution`, or a part of these.
@@ -147,6 +147,8 @@ class Solutions:
             found.objective, objective, rtol=1e-6, atol=1e-9 * abs(stack.b) @ stack.w
         ):
             raise ValueError("The data have been changed since solve_many")
+        if not (np.array_equal(x := cut(self.x, 1), found.x) or replace(found, x=x).verify()):
+            raise ValueError("x, or else the data, have been changed since solve_many")
         return found
 
     def __repr__(self) -> str:

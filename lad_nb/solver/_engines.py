@@ -6,7 +6,7 @@
 __all__ = ['LOADING', 'COMPILING', 'SOURCE', 'HISTORY', 'Engine', 'work_of', 'work_of_path', 'work_of_rounds', 'source_hash',
            'is_cached', 'History', 'compiled_engine', 'read_engine', 'choose']
 
-# %% ../../nbs/internals/solver/01_engines.ipynb #19c4f962
+# %% ../../nbs/internals/solver/01_engines.ipynb #355da9fc
 import hashlib
 import os
 import sys
@@ -19,22 +19,22 @@ from typing import Any, Literal
 
 from .base._engine import NUMPY, Versions
 
-LOADING = 27e6
-COMPILING = {"dense": 750e6, "sparse": 150e6}
+LOADING = 90e6
+COMPILING = {"dense": 6500e6, "sparse": 1400e6}
 
 
 def work_of(m: int, n: int) -> float:
-    """What NumPy spends on a solve: its calls, the passes, preconditioning, and the exchanges."""
+    """What compiling saves on a solve: the calls, the passes, preconditioning, and the exchanges."""
     return 150_000 + 25_000 * n + m * (n + 4) + m * n**2 / 100 + n**3 / 2
 
 
 def work_of_path(entries: int) -> float:
     """What the compiled engine would save on a sparse solve, in the same units."""
-    return 100_000 + 10 * entries
+    return 300_000 + 15 * entries
 
 
 def work_of_rounds(m: int) -> float:
-    """What NumPy spends on the dense problems, in eliminating a factor from m rows."""
+    """What it saves on the dense problems, in eliminating a factor from m rows."""
     return 6 * work_of(m // 50, 5)
 
 # %% ../../nbs/internals/solver/01_engines.ipynb #4d2632f6

@@ -22,7 +22,7 @@ def is_all_seen(B: Array, w: Array, terms: Array) -> bool:
                 return False
     return True
 
-# %% ../../nbs/internals/solver/09_hidden.ipynb #e7d00b45
+# %% ../../nbs/internals/solver/09_hidden.ipynb #7c1e6671
 class HiddenRows(ConvergenceError):
     """Rounding in the heavy rows is larger than the light ones."""
 
@@ -31,6 +31,8 @@ def refuse_hidden(basis: Subset, terms: Array) -> None:
     """Raise if some rows are so heavy that the balance says nothing of the basis."""
     B, w = basis.A, np.where(basis.numbers < 0, STEEP, basis.w)
     if is_sparse(B):
+        if abs(B.data).min(initial=1) * w.min(initial=1) >= VISIBLE * terms.max():
+            return
         rows, columns, values = np.arange(len(w)).repeat(np.diff(B.indptr)), B.indices, B.data
     else:
         (rows, columns), values = B.nonzero(), B[B != 0]

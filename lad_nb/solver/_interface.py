@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['preconditioner', 'read_chunks', 'sparse_gram']
 
-# %% ../../nbs/internals/solver/05_interface.ipynb #02cd3002
+# %% ../../nbs/internals/solver/05_interface.ipynb #7836179b
 from typing import Any
 
 from ._engines import Engine
 from ._engines import choose as _choose
 from ._hidden import HiddenRows
+from ._lassos import solve_lassos
 from ._many import solve_many, solve_near
 from ._parametric import Parametric
 from ._proposals import Proposal, solve_proposed
@@ -23,6 +24,7 @@ from .base._engine import NUMPY as _NUMPY
 from .base._engine import run_on as _run_on
 from .base._problem import read_constraints
 from .base._tolerances import AT_ZERO
+from .base._tuning import carrying_pays
 from .chunked._together import compute, share_passes
 from .dense._rank import LostColumn
 from .dense._rank import preconditioners as _preconditioners

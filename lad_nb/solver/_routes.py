@@ -51,7 +51,7 @@ class Stored:
         A = stacked([csr_array(doubles(A[rows])) for rows in blocks(A)])
         return self._with(read_sparse(A, "A"), csr_array(G))
 
-# %% ../../nbs/internals/solver/03_routes.ipynb #53829464
+# %% ../../nbs/internals/solver/03_routes.ipynb #da296a51
 def dense_is_quicker(stored: Stored) -> bool:
     """Whether the dense method is the quicker, and its copy, if it needs one, is affordable."""
     if not stored.looks_sparse:
@@ -65,10 +65,12 @@ def dense_is_quicker(stored: Stored) -> bool:
 
 
 def is_small(stored: Stored) -> bool:
-    """Whether the model is dense, unconstrained, and too small to screen."""
+    """Whether the model is dense, has no equalities, and is too small to screen."""
     rows, constraints = stored.given[:2]
     return (
-        isinstance(rows.A, np.ndarray) and tuning.is_small(*rows.A.shape) and not len(constraints.h)
+        isinstance(rows.A, np.ndarray)
+        and tuning.is_small(*rows.A.shape)
+        and not constraints.equalities
     )
 
 

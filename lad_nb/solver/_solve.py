@@ -6,7 +6,7 @@
 __all__ = ['ROUTES', 'first_proven', 'dense_search', 'small_search', 'sparse_search', 'working_set_search', 'key_search',
            'minimise', 'solve']
 
-# %% ../../nbs/3_solver/09_solve.ipynb #5f4418c2
+# %% ../../nbs/3_solver/09_solve.ipynb #5dd83fb7
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from functools import partial
@@ -36,7 +36,7 @@ from ._zeros import with_exact_zeros
 from .base._answer import answer
 from .base._arrays import NotFinite, doubles
 from .base._budget import Budget, in_background, progress_bar
-from .base._certificate import Candidate, Proposals, check, proven
+from .base._certificate import Candidate, Proposals, accepted, check, proven
 from .base._engine import NUMPY, run_on
 from .base._problem import Model
 from .dense._attempt import Batch, attempt_all
@@ -51,7 +51,7 @@ def first_proven(model: Model, search: Proposals, budget: Budget) -> Solution | 
         while True:
             candidate = search.send(verdict)
             verdict = check(model, candidate)
-            if proven(verdict) and (verdict.tight or not candidate.provisional):
+            if accepted(verdict, candidate.provisional):
                 break
         tidier = with_exact_zeros(model, candidate, verdict.terms)
         if tidier and proven(again := check(model, tidier)):
@@ -68,7 +68,7 @@ def dense_search(stored: Stored, budget: Budget) -> Solution | None:
     engine = choose(budget.engine, work_of(*model.rows.A.shape))
     return run_on(engine, partial(first_proven, model, by_simplex(model, budget), budget))
 
-# %% ../../nbs/3_solver/09_solve.ipynb #ca43333e
+# %% ../../nbs/3_solver/09_solve.ipynb #cbe0f7a9
 def small_search(stored: Stored, budget: Budget) -> Solution | None:
     """The dense search's first try, in one call."""
     model, rows, one = stored.given, stored.given.rows, (None, None)
@@ -78,8 +78,11 @@ def small_search(stored: Stored, budget: Budget) -> Solution | None:
         engine, partial(attempt_all, batch, model.guess, budget.left)
     )[2]
     budget.spend(found.exchanges, "exchanging")
-    candidate = Candidate(found.x, found.u, verdict.slack, found.basis, P.redundant, P)
-    return answer(model, candidate, verdict, budget.spent) if is_proven else None
+    G, h = model.constraints[:2]
+    if not is_proven or (len(h) and not (G @ found.x < h).all()):
+        return None
+    candidate = Candidate(found.x, found.u, np.zeros(len(h)), found.basis, P.redundant, P)
+    return answer(model, candidate, verdict, budget.spent)
 
 # %% ../../nbs/3_solver/09_solve.ipynb #53801bb0
 def sparse_search(stored: Stored, budget: Budget) -> Solution | None:

@@ -20,7 +20,7 @@ import numpy as np
 import sparse_race
 from cases import HEADLINE
 from race import race
-from tasks import noncrossing, rank_intervals, regression
+from tasks import beside_r, noncrossing, rank_intervals, regression
 
 import lad_nb as lad
 
@@ -71,7 +71,7 @@ if __name__ == "__main__":
     parts += [regression, sparse_race.designs, sparse_race.sparse_scale, sparse_race.tables]
     parts += [sparse_race.population, sparse_race.stalls, sparse_race.wide, many.many]
     parts += [models.smooth_terms, models.lasso_paths, models.one_row]
-    parts += [noncrossing, rank_intervals] if shutil.which("Rscript") else [noncrossing]
+    parts += [noncrossing, rank_intervals, beside_r] if shutil.which("Rscript") else [noncrossing]
     parts += [cluster.on_dask, intervals.coverage, intervals.real_coverage]
     parts += [intervals.real_tables, intervals.clustered_cost]
     stored = json.loads(RESULTS.read_text(encoding="utf-8")) if sys.argv[1:] else {}

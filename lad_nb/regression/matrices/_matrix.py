@@ -61,7 +61,7 @@ class LabelledRows:
         """A few rows, by number or by a mask, of some arrays that are stored as the values are."""
         return [array[rows] for array in arrays]
 
-# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #543abb03
+# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #76fdc391
 class Matrix(LabelledRows, ABC):
     """Rows of predictors."""
 
@@ -106,10 +106,6 @@ class Matrix(LabelledRows, ABC):
         """The values as a NumPy array."""
 
     @abstractmethod
-    def distinct_rows(self) -> Any:
-        """The values, without any repeated rows that are cheap to find."""
-
-    @abstractmethod
     def above(self, rows: Any) -> Any:
         """The values, with some sparse rows below them."""
 
@@ -121,7 +117,7 @@ class Matrix(LabelledRows, ABC):
     def row_space(self, w: Any, more: Any = None) -> Any:
         """The space of the rows that have weight, and perhaps of some more, which are sparse."""
 
-# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #c72f3c01
+# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #04741237
 class Dense(Matrix):
     """A NumPy array."""
 
@@ -134,9 +130,6 @@ class Dense(Matrix):
 
     def dense(self) -> Array:
         return self.values
-
-    def distinct_rows(self) -> Array:
-        return np.unique(self.values, axis=0)
 
     def above(self, rows: Any) -> Any:
         m, n = self.values.shape
@@ -156,7 +149,7 @@ class Dense(Matrix):
         X, _, w = self._reduced(self.values[:, 0], None if w is None else np.sign(w))
         return row_space(X[w > 0] if more is None else np.vstack([X[w > 0], more.toarray()]))
 
-# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #5d5b7d8a
+# %% ../../../nbs/internals/regression/matrices/02_matrix.ipynb #e15b60a7
 class Sparse(Matrix):
     """A sparse array in CSR form."""
 
@@ -172,9 +165,6 @@ class Sparse(Matrix):
 
     def dense(self) -> Array:
         return self.values.toarray()
-
-    def distinct_rows(self) -> Any:
-        return self.values
 
     def above(self, rows: Any) -> Any:
         return sparse.vstack([self.values, rows], format="csr")

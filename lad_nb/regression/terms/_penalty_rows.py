@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['with_penalty', 'lasso_rows', 'first_alpha']
 
-# %% ../../../nbs/5_models/01_penalties.ipynb #d2e43eae
+# %% ../../../nbs/5_models/01_penalties.ipynb #66d89662
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..data._loss import comparable_losses
 from ..matrices._matrix import Matrix
-from ...solver._interface import solve
+from ...solver._interface import carrying_pays, solve, solve_lassos
 from ...theory._numbers import Array
 
 
@@ -35,7 +35,7 @@ def lasso_rows(alpha: Array, total_weight: float) -> tuple[Any, Array]:
     """The D and the sizes of a lasso that has one alpha for each column."""
     return sparse.eye_array(len(alpha), format="csr")[alpha > 0], total_weight * alpha[alpha > 0]
 
-# %% ../../../nbs/5_models/01_penalties.ipynb #f22449e3
+# %% ../../../nbs/5_models/01_penalties.ipynb #4356d6a7
 def first_alpha(X: Matrix, y: Array, w: Array, tau: float, sizes: Array, **options: Any) -> float:
     """The least alpha at which the penalty alpha·Σ sizes·|β| makes those coefficients zero.
 
@@ -46,6 +46,8 @@ def first_alpha(X: Matrix, y: Array, w: Array, tau: float, sizes: Array, **optio
 
     def fit_at(alpha: float) -> Array:
         A, b, weights = with_penalty(X, y, w, *lasso_rows(alpha * sizes, 1))
+        if carrying_pays(*X.values.shape) and options.keys() <= {"engine"}:
+            return solve_lassos(A, b, tau, weights[None], np.flatnonzero(marked), **options)[0].x
         return solve(A, b, tau, weights, **options).x
 
     empty, alpha, best = fit_at(bound), bound / 4, 0.0

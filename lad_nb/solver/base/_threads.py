@@ -5,22 +5,28 @@
 # %% auto #0
 __all__ = ['thread_limit', 'parallel_map']
 
-# %% ../../../nbs/internals/solver/base/09_threads.ipynb #59829534
+# %% ../../../nbs/internals/solver/base/09_threads.ipynb #2c8fb148
 import os
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import cache
 from typing import Any
 
 
 @cache
-def _libraries() -> Any:
+def _loaded(has_scipy: bool) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _libraries() -> Any:
+    """NumPy's BLAS library, and SciPy's own once that has been loaded."""
+    return _loaded("scipy.linalg" in sys.modules)
 
 
 def thread_limit() -> int:
@@ -32,30 +38,44 @@ def thread_limit() -> int:
             limits.append(int(text))
     return max(1, min(limits))
 
-# %% ../../../nbs/internals/solver/base/09_threads.ipynb #8c479047
+# %% ../../../nbs/internals/solver/base/09_threads.ipynb #5284f03e
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(7, thread_name_prefix="lad_nb")
 
 
+@contextmanager
+def _in_place_of_blas() -> Iterator[None]:
+    """A context in which the BLAS library starts no threads of its own."""
+    limited = [(each, count) for each in _libraries() if (count := each.num_threads or 1) > 1]
+    try:
+        for library, _ in limited:
+            library.set_num_threads(1)
+        yield
+    finally:
+        for library, count in limited:
+            library.set_num_threads(count)
+
+
 def parallel_map(work: Callable[[Any], Any], parts: list[Any]) -> list[Any]:
     """The results of work on each part, in order, from several threads."""
-    if len(parts) < 2 or not threading.main_thread().is_alive():  # At exit, no thread can start.
+    count = min(len(parts), thread_limit()) if len(parts) > 1 else 1
+    if count < 2 or not threading.main_thread().is_alive():  # At exit, no thread can start.
         return list(map(work, parts))
     waiting = list(enumerate(parts))
-    queue, pool = iter(waiting), _pool(os.getpid())
+    queue, pool, others = iter(waiting), _pool(os.getpid()), []
 
     def drain() -> dict[int, Any]:
         return {place: work(part) for place, part in queue}
 
-    others = []
-    with suppress(RuntimeError):  # No more threads can start.
-        for _ in range(thread_limit() - 1):
-            others.append(pool.submit(copy_context().run, drain))
-    try:
-        results = drain()
-    finally:
-        waiting.clear()  # After Ctrl-C, the others stop too.
-    for other in others:
-        results |= {} if other.cancel() else other.result()
+    with _in_place_of_blas():
+        with suppress(RuntimeError):  # No more threads can start.
+            for _ in range(count - 1):
+                others.append(pool.submit(copy_context().run, drain))
+        try:
+            results = drain()
+        finally:
+            waiting.clear()  # After Ctrl-C, the others stop too.
+        for other in others:
+            results |= {} if other.cancel() else other.result()
     return [results[place] for place in range(len(parts))]

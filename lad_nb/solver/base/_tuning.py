@@ -9,8 +9,9 @@ __all__ = ['SAMPLE', 'TAIL_ROWS', 'LARGEST_SAMPLE', 'BAND', 'FEW_ROWS', 'TRIAL_R
            'SPARE_COLUMNS', 'SHORT_OF_BOUNDARY', 'LARGE_BLOCK', 'FULL_ENOUGH', 'SLIDES', 'ROUNDS', 'EARLY_SLIDES',
            'EARLY_ROUNDS', 'NEAREST', 'EDGES', 'OVERLAP', 'CROWDED_COLUMN', 'FEW_LOOSE', 'FIRST_SHARE', 'SHRINK',
            'GROWTH', 'FEW_CROSSINGS', 'OVERSHOOTS', 'ROUGH_ROUNDS', 'KEY_ROUNDS', 'WITHOUT_SAMPLE', 'PER_QUANTILE',
-           'SHARED_BAND', 'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays', 'few_rows', 'region_share',
-           'dense_work', 'is_long', 'keys_pay', 'rough_rows', 'exact_rows', 'one_band_pays', 'is_small', 'run_length']
+           'SHARED_BAND', 'LIKELY_TO_ENTER', 'screening_pays', 'leverages_pay', 'warm_start_pays', 'path_pays',
+           'few_rows', 'region_share', 'dense_work', 'is_long', 'keys_pay', 'rough_rows', 'exact_rows', 'one_band_pays',
+           'carrying_pays', 'is_small', 'run_length']
 
 # %% ../../../nbs/internals/solver/base/02_tuning.ipynb #ccb1c483
 from typing import Any
@@ -122,7 +123,7 @@ def exact_rows(m: int, n: int) -> int:
     """The fewest rows to keep in an exact round."""
     return 30 + 4 * n + m // 200
 
-# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #fa4ecfcf
+# %% ../../../nbs/internals/solver/base/02_tuning.ipynb #c52cd3e6
 WITHOUT_SAMPLE = 2.0
 PER_QUANTILE = 3.0  # The share of the rows in such a band, for each unit that τ has moved.
 SHARED_BAND = 1.3  # A band for many draws is so much wider, since one that it misses starts again.
@@ -131,6 +132,14 @@ SHARED_BAND = 1.3  # A band for many draws is so much wider, since one that it m
 def one_band_pays(draws: int, n: int, share: float) -> bool:
     """Whether to screen so many draws together, down to a share of their rows."""
     return draws >= 4 and n < MANY_COLUMNS and share < 0.3
+
+
+LIKELY_TO_ENTER = 0.85  # A lasso's column is kept if the pull on it is this share of its penalty.
+
+
+def carrying_pays(m: int, n: int) -> bool:
+    """Whether a run of lassos on m rows of data should carry one basis along."""
+    return n >= 40 and m <= 60 * n and m * n <= SMALL_COPY and min(m, n) <= 600
 
 
 def is_small(m: int, n: int) -> bool:

@@ -7,7 +7,7 @@ __all__ = ['BRIEF_FORMS', 'NO_ARRAYS', 'INLINE', 'NUMBER', 'WHOLE', 'VECTOR', 'M
            'DATA', 'ROWS', 'VERTEX', 'PART', 'BLOCK', 'BAND', 'P', 'START', 'TABLES', 'BATCH', 'SIGNATURES', 'WIDE',
            'compiled', 'allowance', 'guarded', 'built', 'Notice', 'load']
 
-# %% ../../../nbs/internals/solver/compiled/08_compiling.ipynb #69f6552d
+# %% ../../../nbs/internals/solver/compiled/08_compiling.ipynb #b453a9af
 import inspect
 import os
 import sys
@@ -23,7 +23,7 @@ import numpy as np
 from numba import types
 from numba.core import event
 
-from ..base import _certificate, _linalg
+from ..base import _certificate, _linalg, _tuning
 from ..base._budget import in_background
 from ..base._engine import Versions
 from ..base._rows import Block
@@ -45,11 +45,13 @@ BRIEF_FORMS: Versions = {
     _simplex.descend: _simplex.simplex,
     _warm_start.find_minimum: _warm_start.by_smoothing,
 }
-NO_ARRAYS = {"choose_edge", "level_side", "has_level_edge", "line_search"}
-INLINE = {"exchange", "recompute", "prepare", "minima", "duals", "hold"}
-INLINE |= {"by_smoothing", "descend_subset", "smooth", "newton", "subset"}
-INLINE |= {"attempt", "precondition"}
-INLINE |= {"smooth_gradient", "widening", "warm_start_pays", "few_rows", "region_share"}
+NO_ARRAYS: set[Any] = {_simplex.choose_edge, _smoothing.line_search}
+NO_ARRAYS |= {_degeneracy.level_side, _degeneracy.has_level_edge}
+INLINE: set[Any] = {_simplex.exchange, _simplex.recompute, _degeneracy.prepare, _degeneracy.minima}
+INLINE |= {_vertex.duals, _attempt.attempt, _attempt.precondition}
+INLINE |= {_smoothing.smooth, _smoothing.newton, _smoothing.subset, _smoothing.smooth_gradient}
+INLINE |= {_warm_start.hold, _warm_start.by_smoothing, _warm_start.descend_subset}
+INLINE |= {_warm_start.widening, _tuning.warm_start_pays, _tuning.few_rows, _tuning.region_share}
 
 
 @cache
@@ -65,8 +67,8 @@ def compiled(function: Any) -> Any:
         if isinstance(names.get(name), FunctionType):
             names[name] = compiled(names[name])
     copy = FunctionType(source.__code__, names)
-    inline = "always" if source.__name__ in INLINE else "never"
-    return loop(copy, source.__name__ not in NO_ARRAYS, definition=function, inline=inline)
+    inline = "always" if function in INLINE else "never"
+    return loop(copy, function not in NO_ARRAYS, definition=function, inline=inline)
 
 # %% ../../../nbs/internals/solver/compiled/08_compiling.ipynb #bc5de770
 NUMBER, WHOLE = types.float64, types.intp

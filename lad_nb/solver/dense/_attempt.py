@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Pilots', 'Batch', 'Attempt', 'pilot_rows', 'precondition', 'attempt', 'attempts', 'attempt_all']
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #ea0ba1c3
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #648f4240
 from math import inf
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from .._hidden import is_all_seen
 from .._zeros import negligible_coefficients
-from ..base._certificate import Verdict, check_block, judge, proven
+from ..base._certificate import Verdict, accepted, check_block, judge
 from ..base._engine import entry_point
 from ..base._linalg import dot, take
 from ..base._rows import Block
@@ -61,7 +61,7 @@ def precondition(part: Part, pilots: Pilots, secondary: Array) -> tuple[Precondi
     columns = np.arange(len(scale))
     return Preconditioner(scale, L, columns, columns[:0], secondary), independent
 
-# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #c1b2fd17
+# %% ../../../nbs/internals/solver/dense/07_attempt.ipynb #a1ab1555
 def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: int) -> Attempt:
     """Solve a whole problem from a start and a guess, and check it."""
     size, n = perturbation_size(part.b), len(guess)
@@ -73,7 +73,7 @@ def attempt(part: Part, P: Preconditioner, start: Start, guess: Array, limit: in
     totals = check_block(Block(part.A, part.b, part.w, 0), u, found.x, *slopes, r)
     verdict = judge(totals, r, r[:0])
     is_valid = is_minimum and totals.objective + totals.terms.sum() < inf and part.w.min() >= 0
-    is_proven = is_valid and proven(verdict) and verdict.tight
+    is_proven = is_valid and accepted(verdict, True)
     is_proven = is_proven and not negligible_coefficients(found.x, totals.terms).any()
     if is_proven and found.is_flat:  # Hidden rows make every edge look level.
         is_proven = is_all_seen(take(part.A, found.basis), part.w[found.basis], totals.terms)

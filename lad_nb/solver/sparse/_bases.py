@@ -6,7 +6,8 @@
 __all__ = ['redundant_columns', 'with_unit_rows', 'unseen_direction', 'weak_columns', 'refuse_lost_numbers', 'SparseGram',
            'BasisLU', 'factorised', 'matched_rows', 'matched_basis']
 
-# %% ../../../nbs/internals/solver/sparse/03_bases.ipynb #72ccf970
+# %% ../../../nbs/internals/solver/sparse/03_bases.ipynb #d067e524
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -167,13 +168,15 @@ class BasisLU:
         errors = noise(np.arange(2 * len(sizes))).reshape(2, -1) * sizes
         return 16 * np.maximum(*abs(self.roughly(errors, transposed)))
 
-# %% ../../../nbs/internals/solver/sparse/03_bases.ipynb #fe7c893d
+# %% ../../../nbs/internals/solver/sparse/03_bases.ipynb #ca673d10
 def factorised(B: Sparse, most_growth: float) -> BasisLU | None:
     """A matrix whose pattern allows an inverse, unless that would enlarge a vector too much."""
-    entries = B.data * (1 + 1e-30j * noise(np.arange(B.nnz)))
-    nearby = BasisLU(sparse.csr_array((entries, B.indices, B.indptr), B.shape))
-    growth = abs(nearby.roughly(noise(np.arange(B.shape[0])))).max()
-    return BasisLU(B) if growth < most_growth else None
+    entries = B.data * (1 + 1e-3j / most_growth * noise(np.arange(B.nnz)))
+    with suppress(RuntimeError):
+        nearby = BasisLU(sparse.csr_array((entries, B.indices, B.indptr), B.shape))
+        if abs(nearby.roughly(noise(np.arange(B.shape[0])))).max() < most_growth:
+            return BasisLU(B)
+    return None
 
 # %% ../../../nbs/internals/solver/sparse/03_bases.ipynb #452b8f1a
 def matched_rows(Z: Sparse) -> Array:
