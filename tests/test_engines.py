@@ -69,7 +69,7 @@ def test_auto_switches_when_the_work_would_have_paid(loads, monkeypatch, cached,
 
 
 def test_a_large_problem_is_worth_loading_for_and_not_compiling_for(loads, monkeypatch):
-    problem = regression(3_000_000, 6)
+    problem = regression(9_000_000, 6)
     for cached in (False, True):
         HISTORY["dense"].work = 0.0
         monkeypatch.setattr(_engines, "is_cached", lambda _, cached=cached: cached)

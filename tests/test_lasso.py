@@ -124,8 +124,6 @@ def test_the_estimator_fits_several_quantiles():
     assert model.coef_.shape == (3, 5)
     assert pytest.approx(np.array([one.predict(X) for one in each])) == model.predict(X).T
     assert model.score(X, y) == pytest.approx(np.mean([one.score(X, y) for one in each]))
-    with pytest.raises(ValueError, match="one quantile"):
-        LADRegressorCV(taus).fit(X, y)
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@
 __all__ = ['LOADING', 'COMPILING', 'SOURCE', 'HISTORY', 'Engine', 'work_of', 'work_of_path', 'work_of_rounds', 'source_hash',
            'is_cached', 'History', 'compiled_engine', 'read_engine', 'choose']
 
-# %% ../../nbs/internals/solver/01_engines.ipynb #355da9fc
+# %% ../../nbs/internals/solver/01_engines.ipynb #c732b14e
 import hashlib
 import os
 import sys
@@ -24,7 +24,7 @@ COMPILING = {"dense": 6500e6, "sparse": 1400e6}
 
 
 def work_of(m: int, n: int) -> float:
-    """What compiling saves on a solve: the calls, the passes, preconditioning, and the exchanges."""
+    """What compiling saves on a solve: the calls, passes, preconditioning and exchanges."""
     return 150_000 + 25_000 * n + m * (n + 4) + m * n**2 / 100 + n**3 / 2
 
 

@@ -65,7 +65,7 @@ class WorkingColumns:
         data = self.basis[self.basis < m]
         self.basis = np.concatenate([data, np.where(slopes[held] > 0, m + held, ARTIFICIAL)])
 
-# %% ../../nbs/internals/solver/10_lassos.ipynb #e98b15dd
+# %% ../../nbs/internals/solver/10_lassos.ipynb #3189099d
 def vertex_for(rows: Rows, basis: Array, m: int) -> Vertex:
     """The vertex of a basis, where the rows after the first m are those of an identity matrix."""
     v, n = origin(*rows.A.shape), len(basis)
@@ -88,8 +88,8 @@ def descend_on(work: WorkingColumns, slopes: Array, budget: Budget) -> tuple[Ver
     m, own, n = len(work.y), slopes[work.columns], len(work.columns)
     A = np.zeros((m + n, n), order="F")
     A[:m], A[m:] = work.Z[:, work.columns], np.eye(n)
-    vectors = [work.b, np.zeros(n)], [work.low, -own], [work.high, own]
-    rows = Rows(A, *map(np.concatenate, vectors), np.zeros(n))
+    low, high = np.append(work.low, -own), np.append(work.high, own)
+    rows = Rows(A, np.append(work.b, np.zeros(n)), low, high, np.zeros(n))
     places = np.where(work.basis < m, work.basis, m + work.columns.searchsorted(work.basis - m))
     v = vertex_for(rows, places, m)
     outcome, exchanges = descend(rows, v, budget.left) if n else (Outcome.MINIMUM, 0)

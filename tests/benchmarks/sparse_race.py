@@ -81,7 +81,7 @@ def about(data, seconds):
 
 def stalls():
     """The faults on awkward problems that the solver was not tuned on."""
-    seeds = range(300_000, 302_000)
+    seeds = range(500_000, 502_000)
     return {"problems": len(seeds), "faults": list(awkward.faults(seeds))}
 
 

@@ -76,7 +76,7 @@ class Region:
         room = sum(gap[k] for gap, k in zip(each, points.T))
         return points, np.where(abs(room) <= AT_ZERO * sizes, 0, room)
 
-# %% ../../../nbs/internals/regression/estimators/05_joint.ipynb #4095acdc
+# %% ../../../nbs/internals/regression/estimators/05_joint.ipynb #6ee3ea84
 class Screened:
     """One quantile's problem, with the rows that are far from its own fit added up."""
 
@@ -92,7 +92,7 @@ class Screened:
             distance = abs(self.r) / self.reach
             self.sides[:] = np.sign(self.r) * (distance > np.partition(distance, count)[count])
         self.kept = np.flatnonzero(self.sides == 0)
-        self.rows = self.X, self.y, self.w
+        self.rows: Any = self.X, self.y, self.w
         if len(self.kept) < len(self.y):
             W = np.array([self.w * (self.sides > 0), self.w * (self.sides < 0)])
             sums = W @ self.X, W @ self.y, np.ones(2)
@@ -100,7 +100,7 @@ class Screened:
 
     def has_moved(self, x: Array) -> bool:
         """Whether some row that was added up is on the other side of a fit."""
-        return self.sides.any() and (self.sides * self.w * (self.X @ x - self.y)).min() < 0
+        return bool(self.sides.any() and (self.sides * self.w * (self.X @ x - self.y)).min() < 0)
 
     def duals(self, u: Array, tau: float) -> Array:
         """The duals of all the rows, given those of the small problem's."""

@@ -126,7 +126,7 @@ def pivoted_columns(R: Array) -> Array:
     U, order = qr(R / np.where(sizes > 0, sizes, 1), mode="r", pivoting=True)
     return np.sort(order[: np.count_nonzero(abs(U.diagonal()) > DEPENDENT)]).astype(np.intp)
 
-# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #893449c4
+# %% ../../../nbs/internals/solver/dense/02_rank.ipynb #85f20d57
 class LostColumn(ConvergenceError):
     """A column, given by its number or its name, that rounding has made look redundant."""
 
@@ -164,7 +164,10 @@ def refuse_lost_columns(rows: RowSource, scale: Array, R: Array, kept: Array) ->
         needs_weak = np.linalg.norm(R[:, j] - sound @ (R[:, j] @ sound)) > DUST * sizes[j]
         if rests_on_weak and needs_weak and new[j] < FAINT * terms.sum():
             A, _, w, _ = rows.take(evenly(len(rows.b), 200 + 4 * len(scale)))
-            if new[j] or not is_exact(with_weight(A, w), y * scale, earlier, scale):
+            is_local = np.count_nonzero(A[:, j]) < len(A) / 10
+            if not is_local and (
+                new[j] or not is_exact(with_weight(A, w), y * scale, earlier, scale)
+            ):
                 raise LostColumn(int(j))
 
 # %% ../../../nbs/internals/solver/dense/02_rank.ipynb #0b4be250

@@ -61,7 +61,7 @@ def by_qr(W: Array, sizes: Array) -> Array | None:
     Q, R = np.linalg.qr(W.T)
     return np.asfortranarray(Q) if (abs(R.diagonal()) > FAINT * sizes).all() else None
 
-# %% ../../../nbs/internals/solver/keys/02_factor.ipynb #40911621
+# %% ../../../nbs/internals/solver/keys/02_factor.ipynb #47c8dbfc
 class Layout(NamedTuple):
     """A matrix as one large factor and a few other columns."""
 
@@ -99,7 +99,7 @@ def find_layout(A: Sparse) -> Layout | None:
     entries = entries_of(A)
     counts, wins = count_votes(entries, A.shape[1])
     in_factor, used = wins == counts, counts > 0
-    if not keys_pay(np.count_nonzero(used & in_factor), np.count_nonzero(~in_factor)):
+    if not keys_pay(np.sum(used & in_factor), np.sum(~in_factor)):
         return None
     if found := layout_without(entries, in_factor, used, by_cholesky):
         return found

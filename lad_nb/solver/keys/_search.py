@@ -79,7 +79,7 @@ def keyed_minimum(
     )
     return at, exact_rounds(levels, at, gradient, budget)
 
-# %% ../../../nbs/internals/solver/keys/04_search.ipynb #164c2b5f
+# %% ../../../nbs/internals/solver/keys/04_search.ipynb #3402bdf5
 def vertex_of(layout: Layout, b: Array, keys: Array, basis: Array) -> tuple[Array, Array]:
     """The other columns' coefficients and the effects, with the keys and a basis at zero."""
     Z, own = layout.Z, keys[layout.level[basis]]
@@ -102,11 +102,12 @@ def as_candidate(model: Model, layout: Layout, b: Array, at: Keyed, basis: Array
     x[layout.others], x[layout.factor] = vertex_of(layout, b, at.keys, basis)
     above, below = (2 - 2 * rows.tau) * rows.w, -2 * rows.tau * rows.w
     u[layout.numbers[1:]] = (at.u / layout.entry)[1:]
-    numbers = layout.numbers[np.concatenate([at.keys[1:], basis])]
-    at_zero = u[numbers].clip(below[numbers], above[numbers])
+    places = np.concatenate([at.keys[1:], basis])
+    numbers = layout.numbers[places]
+    inside = u[numbers].clip(below[numbers], above[numbers])
     u = np.where(u > 0, above, below)
-    u[numbers] = at_zero
-    scale[layout.others] = 1 / abs(layout.Z[basis]).max(axis=0, initial=1e-300)
+    u[numbers] = inside
+    scale[layout.others] = 1 / abs(layout.Z[places]).max(axis=0, initial=1e-300)
     scale[layout.factor] = 1 / abs(layout.entry[at.keys[1:]])
     return Candidate(x, u, np.empty(0), numbers, layout.redundant, ColumnScales(scale))
 

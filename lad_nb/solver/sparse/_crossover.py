@@ -69,7 +69,7 @@ def perturb_costs(rows: Program) -> Program:
     factors = 1 + TILT * noise(np.arange(len(rows.b)))
     return rows._replace(low=rows.low * factors, high=rows.high * factors)
 
-# %% ../../../nbs/internals/solver/sparse/05_crossover.ipynb #b1caf38b
+# %% ../../../nbs/internals/solver/sparse/05_crossover.ipynb #8e3d7fdb
 def direct_basis(A: Sparse, rows: Array) -> tuple[Array, BasisLU] | None:
     """A basis of some rows and its matrix, from a tree or else from a matching."""
     if len(rows) >= A.shape[1] and (places := tree_rows(Z := A[rows])) is not None:
@@ -93,8 +93,8 @@ def basis_among(A: Sparse, rows: Array, budget: Budget) -> tuple[Array, BasisLU]
     slopes, n = 2 + noise(A.shape[0] + rows), A.shape[1]
     generic = Program(Normal(A[rows]), noise(rows), -slopes, slopes, 2 * slopes)
     for guess in islice(from_the_path(generic, budget), 4):
-        places = np.flatnonzero(guess.room)
-        places = places if len(places) >= n else completed(generic, guess, budget)
+        zero = np.flatnonzero(guess.room)
+        places = zero if len(zero) >= n else completed(generic, guess, budget)
         if places is not None and (found := direct_basis(A, rows[places])):
             return found
     if n <= len(rows) <= SMALL_COPY / n:

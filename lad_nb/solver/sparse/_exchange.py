@@ -78,7 +78,7 @@ def exchange(
     count = np.cumsum((ends - u[met]) * rate).searchsorted(fall) + 1
     return ahead[:count], ends[:count]
 
-# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #29d71247
+# %% ../../../nbs/internals/solver/sparse/06_exchange.ipynb #3b258b80
 def leaving(A: Sparse, basis: Array, over: Array) -> Array:
     """The position of the greatest excess in each stretch of the unknowns, the greatest first."""
     failing = np.flatnonzero(over)
@@ -92,7 +92,7 @@ def rates_of(rows: Program, lu: BasisLU, positions: Array, sides: Array) -> Spar
     """For the edge that releases each position to its side, the rates of the rows that it moves."""
     edges = lu.roughly((positions[:, None] == np.arange(len(sides))) * sides)
     sizes = abs(edges)
-    edges[sizes < EPSILON * sizes.max(axis=1, keepdims=True)] = 0
+    edges[sizes < EPSILON**2 * sizes.max(axis=1, keepdims=True)] = 0
     return sparse.csr_array(edges) @ rows.normal.by_columns
 
 

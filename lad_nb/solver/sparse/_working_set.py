@@ -33,7 +33,7 @@ def mostly_penalties(model: Model) -> bool:
     others = len(model.rows.b) - len(numbers)
     return not len(model.constraints.h) and 0 < others < len(np.unique(column)) - SPARE_COLUMNS
 
-# %% ../../../nbs/internals/solver/sparse/08_working_set.ipynb #6f8e4965
+# %% ../../../nbs/internals/solver/sparse/08_working_set.ipynb #f75e85bc
 def by_working_set(model: Model, solve: Callable[..., Solution]) -> Proposals:
     """A candidate for the minimum, given a function that solves for some A, b, tau and weights."""
     A, b, w, tau = model.rows.A, model.rows.b, model.rows.w, model.rows.tau
@@ -46,7 +46,7 @@ def by_working_set(model: Model, solve: Callable[..., Solution]) -> Proposals:
     working = ~penalised | (model.guess != 0) | (np.arange(n) == 0)
     best, effort = np.inf, 0
     while True:
-        effort += np.count_nonzero(working) ** 2
+        effort += int(working.sum()) ** 2
         working |= 2 * effort > n**2
         kept = np.union1d(np.flatnonzero(others), numbers[working[column]])
         found = solve(A[kept][:, working], b[kept], tau, w[kept])
