@@ -116,6 +116,8 @@ CLICK = """(host, name) => new Promise(done => {
   const screen = host.querySelector(".lad-picture").parentNode.parentNode;
   watcher.observe(screen, {childList: true, subtree: true});
   button.click();
+  // The last frame can arrive just before the word that its button is disabled.
+  setTimeout(() => button.disabled && done(null), 2000);
 })"""
 
 
