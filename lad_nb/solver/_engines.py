@@ -6,7 +6,7 @@
 __all__ = ['LOADING', 'COMPILING', 'SOURCE', 'HISTORY', 'Engine', 'work_of', 'work_of_path', 'work_of_rounds', 'source_hash',
            'is_cached', 'History', 'compiled_engine', 'read_engine', 'choose']
 
-# %% ../../nbs/internals/solver/01_engines.ipynb #c732b14e
+# %% ../../nbs/internals/solver/01_engines.ipynb #9518f10c
 import hashlib
 import os
 import sys
@@ -20,7 +20,7 @@ from typing import Any, Literal
 from .base._engine import NUMPY, Versions
 
 LOADING = 90e6
-COMPILING = {"dense": 6500e6, "sparse": 1400e6}
+COMPILING = {"dense": 4700e6, "sparse": 1400e6}
 
 
 def work_of(m: int, n: int) -> float:
