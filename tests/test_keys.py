@@ -76,7 +76,7 @@ def test_flat_levels_do_not_depend_on_the_order_the_start_or_the_engine(keys_alo
     b, order = rng.normal(size=2400), rng.permutation(2400)
     x = lad.solve(A, b, engine="numpy").x
     for other in (lad.solve(A[order], b[order], engine="numba"), lad.solve(A, b, x0=x + 1)):
-        assert other.x[:2] == pytest.approx(x[:2]) and (abs(other.x - x) > 1e-9).sum() <= 2
+        assert other.x == pytest.approx(x, abs=1e-10)
 
 
 @pytest.mark.parametrize("noise", [1e-4, 1e-9, 1e-12])
@@ -86,6 +86,16 @@ def test_noise_far_below_the_signal(noise, keys_alone):
     b = rng.normal(size=4000)
     s = lad.solve(A, A @ rng.normal(size=202) + noise * b)
     assert s.objective == pytest.approx(noise * lad.solve(A, b).objective, rel=1e-15 / noise + 1e-9)
+
+
+@pytest.mark.parametrize("tau", [0.25, 0.5, 0.75])
+@pytest.mark.parametrize("terms", ["experience + I(experience**2)", "C(year)"])
+def test_flat_slopes_do_not_depend_on_the_order_the_start_or_the_engine(terms, tau, keys_alone):
+    wages, formula = lad.datasets.wages(), f"log_wage ~ union + married + {terms} + C(person)"
+    expected = lad.fit(formula, wages, tau, engine="numpy").params
+    shuffled = lad.fit(formula, wages.sample(frac=1, random_state=0), tau, engine="numba")
+    for fit in (shuffled, lad.fit_quantiles(formula, wages, [0.4, tau], engine="numba")[tau]):
+        assert np.allclose(fit.params, expected, rtol=0, atol=1e-10)
 
 
 def test_far_responses_change_nothing(keys_alone):
