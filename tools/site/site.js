@@ -6,7 +6,7 @@ addEventListener("message", ({source, data}) => {
 
 // Whatever is too wide for its place says that it scrolls.
 function markScrolling() {
-  for (const box of document.querySelectorAll(".bd-article :is(div, pre, .math span:is(.katex-display, .katex, .katex-html))")) {
+  for (const box of document.querySelectorAll(".bd-article :is(div, pre, textarea, .math span:is(.katex-display, .katex, .katex-html))")) {
     const cut = box.scrollWidth > box.clientWidth + 2;
     box.classList.toggle("scrolls", cut && /auto|scroll/.test(getComputedStyle(box).overflowX));
   }
