@@ -27,7 +27,7 @@ pytestmark = pytest.mark.slow
 
 PRINTED = """[...document.querySelectorAll(".cell_input pre")].map(code => code.textContent)"""
 UNMARKED = """[...document.querySelectorAll("article *")].filter(box =>
-  box.scrollWidth > box.clientWidth + 2 && !box.matches(".scrolls")
+  box.checkVisibility() && box.scrollWidth > box.clientWidth + 2 && !box.matches(".scrolls")
   && /auto|scroll/.test(getComputedStyle(box).overflowX)).length"""
 
 

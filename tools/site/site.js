@@ -14,6 +14,7 @@ function markScrolling() {
 addEventListener("load", () => {
   document.fonts.ready.then(markScrolling);
   document.fonts.addEventListener("loadingdone", markScrolling);
+  document.addEventListener("toggle", markScrolling, true);
   new ResizeObserver(() => requestAnimationFrame(markScrolling)).observe(document.querySelector("article"));
 });
 
