@@ -15,7 +15,7 @@ addEventListener("load", () => {
   document.fonts.ready.then(markScrolling);
   document.fonts.addEventListener("loadingdone", markScrolling);
   document.addEventListener("toggle", markScrolling, true);
-  new ResizeObserver(() => requestAnimationFrame(markScrolling)).observe(document.querySelector("article"));
+  new ResizeObserver(() => requestAnimationFrame(markScrolling)).observe(document.body);
 });
 
 // The sidebar follows the chapter on view.
